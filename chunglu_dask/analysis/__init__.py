@@ -1,0 +1,1 @@
+"""Degree counts, checks, plots and the report."""

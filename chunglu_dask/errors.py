@@ -1,0 +1,70 @@
+"""What can go wrong, the stated limits, and the import of optional libraries."""
+
+import importlib
+import operator
+import sys
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+#: Sums of 20-bit pieces of this many weights still fit an int64.
+MAX_NODES = 2**40
+MAX_PARTITIONS = 1_000_000
+
+
+class InputError(ValueError):
+    """The weights, a file or an option can't be used. The message names the cause."""
+
+
+class RunError(RuntimeError):
+    """The input was fine, but the cluster or the storage failed the run."""
+
+
+class CapWarning(UserWarning):
+    """The cap of probabilities at 1 costs some node more than 1% of its degree."""
+
+
+class MissingExtraError(ImportError):
+    """An optional library is needed. The message has the command that installs it."""
+
+
+def require(module: str, extra: str) -> Any:
+    """Import `module`, which the optional dependency group `extra` brings."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs {module.partition('.')[0]} ({error}). In a clone of chunglu-dask, "
+            f'run: pip install ".[{extra}]"'
+        ) from error
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn in the name of the first caller outside this package."""
+    package = str(Path(__file__).parent)
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def one_of(name: str, value: object, choices: Collection[str]) -> str:
+    """Return `value` if it is among `choices`."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} is {value!r}, but must be one of: {', '.join(choices)}.")
+    return value
+
+
+def whole_number(name: str, value: Any, least: int, most: int) -> int:
+    """Return `value` as an int from `least` to `most`; `1e9` is as good as `10**9`."""
+    try:
+        exact = isinstance(value, float) and value.is_integer()
+        number = int(value) if exact else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or isinstance(value, bool):
+        raise InputError(f"{name} is {value!r}, but must be a whole number.")
+    if not least <= number <= most:
+        raise InputError(f"{name} is {number:,}, but must be from {least:,} to {most:,}.")
+    return number

@@ -1,0 +1,1 @@
+"""The compiled samplers. Nothing here knows of Dask, Arrow or files."""

@@ -1,0 +1,1 @@
+"""Probabilities, expected degrees and degree matching."""

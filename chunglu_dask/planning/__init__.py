@@ -1,0 +1,1 @@
+"""The paper's planner: costs, prefixes, boundaries and schemes."""

@@ -1,0 +1,1 @@
+"""Histograms, laws and per-node arrays, and their ranking into bands."""

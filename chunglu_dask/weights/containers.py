@@ -1,0 +1,145 @@
+"""The two shapes that weights come in: runs of equal nodes, or a value for each node."""
+
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from dask.delayed import Delayed, delayed
+
+from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.errors import MAX_NODES, InputError
+from chunglu_dask.memory import require_memory
+from chunglu_dask.weights import columns
+from chunglu_dask.weights.checks import as_counts, as_weights, position
+from chunglu_dask.weights.columns import Column, MemoryColumn, chunk_ranges
+
+
+class Chunk(NamedTuple):
+    """Checked weights of consecutive nodes, from node `start` on."""
+
+    start: int
+    values: Floats
+    #: How many nodes in a row have each value.
+    counts: Ints
+
+
+class Weights(ABC):
+    """The weights of a graph's nodes, which are their requested degrees.
+
+    `len(weights)` is the number of nodes and `numpy.asarray(weights)` has one weight for each.
+    """
+
+    #: The file or law that they come from, for messages and the manifest.
+    origin: str | None = None
+    #: A name or id for each node, if the input had one.
+    labels: Column | None = None
+
+    @abstractmethod
+    def __len__(self) -> int: ...
+
+    @property
+    def num_nodes(self) -> int:
+        """The number of nodes, those of weight 0 included."""
+        return len(self)
+
+    @property
+    @abstractmethod
+    def in_memory(self) -> bool:
+        """Whether this process holds the values."""
+
+    @abstractmethod
+    def read(self, start: int, stop: int) -> Floats:
+        """Return one checked weight for each node from `start` to `stop`."""
+
+    @abstractmethod
+    def tasks(self) -> list[Delayed]:
+        """Return tasks that yield these weights as consecutive `Chunk`s."""
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        require_memory(8 * len(self), f"An array of {len(self):,} weights")
+        return np.array(self.read(0, len(self)), dtype=dtype)
+
+    def __repr__(self) -> str:
+        origin = f" from {self.origin!r}" if self.origin else ""
+        return f"<Weights of {len(self):,} nodes{origin}>"
+
+
+class Histogram(Weights):
+    """`counts[i]` nodes of weight `degrees[i]`, from the heaviest down."""
+
+    in_memory = True
+
+    def __init__(self, degrees: Floats, counts: Ints, origin: str | None = None) -> None:
+        self.degrees = degrees
+        self.counts = counts
+        self.origin = origin
+        self.offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+
+    def __len__(self) -> int:
+        return int(self.offsets[-1])
+
+    def read(self, start: int, stop: int) -> Floats:
+        return np.repeat(self.degrees, np.diff(np.clip(self.offsets, start, stop)))
+
+    def tasks(self) -> list[Delayed]:
+        return [
+            delayed(Chunk)(int(self.offsets[a]), self.degrees[a:b], self.counts[a:b])
+            for a, b in chunk_ranges(len(self.degrees), columns.CHUNK_NODES)
+        ]
+
+
+class PerNode(Weights):
+    """Entry `i` of `column` is the weight of node `i`. Slices are checked as they are read."""
+
+    def __init__(
+        self, column: Column, labels: Column | None = None, origin: str | None = None
+    ) -> None:
+        if len(column) > MAX_NODES:
+            raise InputError(
+                f"{origin or 'The input'} has {len(column):,} nodes; the limit is {MAX_NODES:,}."
+            )
+        self.column = column
+        self.labels = labels
+        self.origin = origin
+
+    def __len__(self) -> int:
+        return len(self.column)
+
+    @property
+    def in_memory(self) -> bool:
+        return self.column.in_memory
+
+    def read(self, start: int, stop: int) -> Floats:
+        return _checked_chunk(self.column.read(start, stop), start, self.origin).values
+
+    def tasks(self) -> list[Delayed]:
+        return [
+            delayed(_checked_chunk)(values, index * columns.CHUNK_NODES, self.origin)
+            for index, values in enumerate(self.column.tasks())
+        ]
+
+
+def _checked_chunk(values: Any, start: int, origin: str | None) -> Chunk:
+    prefix = f"{origin}, " if origin else ""
+    weights = as_weights(values, lambda index: prefix + position(start + index))
+    return Chunk(start, weights, np.ones(len(weights), np.int64))
+
+
+def from_array(values: Any, labels: Any = None, origin: str | None = None) -> PerNode:
+    """Check and copy in-memory weights. `labels` is an Arrow array of int64 or of text."""
+    weights = _checked_chunk(values, 0, origin).values + 0.0  # a copy, in which -0.0 is 0.0
+    return PerNode(MemoryColumn(weights), None if labels is None else MemoryColumn(labels), origin)
+
+
+def from_histogram(degrees: Any, counts: Any) -> Histogram:
+    """Return the weights of a graph in which `counts[i]` nodes have degree `degrees[i]`.
+
+    Rows may come in any order and repeat a degree. Node ids run from the heaviest node down.
+    """
+    values, nodes = as_weights(degrees, noun="degree"), as_counts(counts)
+    if len(values) != len(nodes):
+        raise InputError(f"There are {len(values):,} degrees but {len(nodes):,} counts.")
+    distinct, row = np.unique(values[nodes > 0] + 0.0, return_inverse=True)
+    totals = np.zeros(len(distinct), np.int64)
+    np.add.at(totals, row, nodes[nodes > 0])
+    return Histogram(distinct[::-1].copy(), totals[::-1].copy())

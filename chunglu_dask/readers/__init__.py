@@ -1,0 +1,19 @@
+"""Users' files and objects to weights."""
+
+from chunglu_dask.readers.degrees import read_degrees
+from chunglu_dask.readers.edges import KINDS, GraphDegrees
+from chunglu_dask.readers.graph import read_graph
+from chunglu_dask.readers.histogram import read_histogram
+from chunglu_dask.readers.objects import as_weights_object
+from chunglu_dask.readers.options import FORMATS, FileOptions
+
+__all__ = [
+    "FORMATS",
+    "KINDS",
+    "FileOptions",
+    "GraphDegrees",
+    "as_weights_object",
+    "read_degrees",
+    "read_graph",
+    "read_histogram",
+]

@@ -1,0 +1,66 @@
+"""Between Arrow, NumPy and Python by way of buffers.
+
+`pyarrow.array` and `to_numpy` import pandas, which takes longer than reading most files.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+TEXT = pa.large_string()
+
+
+def text_array(texts: Sequence[str]) -> pa.Array:
+    """Return `texts` as an Arrow array."""
+    encoded = [text.encode(errors="backslashreplace") for text in texts]
+    offsets = np.zeros(len(encoded) + 1, np.int64)
+    np.cumsum(np.fromiter(map(len, encoded), np.int64, len(encoded)), out=offsets[1:])
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+    return pa.Array.from_buffers(TEXT, len(encoded), buffers)
+
+
+def from_numpy(values: NDArray[Any]) -> pa.Array:
+    """Return NumPy integers or floats as an Arrow array."""
+    dtype = np.dtype(np.float64) if values.dtype.kind == "f" else values.dtype.newbyteorder("=")
+    buffer = pa.py_buffer(np.ascontiguousarray(values, dtype))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(dtype), len(values), [None, buffer])
+
+
+def to_numpy(values: pa.Array) -> NDArray[Any]:
+    """Return a read-only view of Arrow numbers or booleans that has no nulls."""
+    if pa.types.is_boolean(values.type):
+        return to_numpy(values.cast(pa.uint8())).view(np.bool_)
+    kind = "f" if pa.types.is_floating(values.type) else str(values.type)[0]
+    dtype = np.dtype(f"{kind}{values.type.bit_width // 8}")
+    data = values.buffers()[1] or b""
+    return np.frombuffer(data, dtype, len(values), values.offset * dtype.itemsize if data else 0)
+
+
+def is_number(kind: pa.DataType) -> bool:
+    """Whether values of this type are numbers."""
+    return bool(
+        pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
+    )
+
+
+def matches(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
+    """Return which of `texts` are `pattern` from end to end."""
+    return to_numpy(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
+
+
+def first_null(values: pa.Array) -> int | None:
+    """Return the position of the first null, if there is one."""
+    return int(np.argmax(to_numpy(values.is_null()))) if values.null_count else None
+
+
+def join(chunks: Sequence[pa.Array]) -> pa.Array:
+    """Concatenate `chunks`, as text if their types differ."""
+    if not chunks:
+        return text_array([])
+    if len({chunk.type for chunk in chunks}) > 1 or pa.types.is_string(chunks[0].type):
+        chunks = [chunk.cast(TEXT) for chunk in chunks]
+    return chunks[0] if len(chunks) == 1 else pa.concat_arrays(chunks)

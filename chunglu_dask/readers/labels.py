@@ -1,0 +1,99 @@
+"""Node ids and names, as Arrow int64 or text."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from chunglu_dask.errors import InputError
+from chunglu_dask.readers.arrow import TEXT, first_null, from_numpy, matches, text_array, to_numpy
+from chunglu_dask.weights.checks import Where
+
+#: "7", "7.0" and "7e+00", but not the postcode "007" nor the gene "2310009E13".
+_WHOLE_NUMBER = r"-?(?:0|[1-9][0-9]*)(?:\.0+)?|-?[0-9](?:\.[0-9]+)?[eE][+-][0-9]+"
+
+
+def as_integers(ids: pa.Array) -> pa.Array | None:
+    """Return `ids`, which has no nulls, as int64 if that keeps every one of them apart."""
+    try:
+        if pa.types.is_integer(ids.type) or pa.types.is_decimal(ids.type):
+            return ids.cast(pa.int64())
+        if not pa.types.is_floating(ids.type):
+            ids = ids if pa.types.is_string(ids.type) else ids.cast(TEXT)
+            if _are_plain_digits(ids):
+                return ids.cast(pa.int64())
+            if not matches(ids, _WHOLE_NUMBER).all():
+                return None
+            if matches(ids, r"[^eE]*").all():
+                return pc.replace_substring_regex(ids, r"\.0+$", "").cast(pa.int64())
+        numbers = ids.cast(pa.float64())
+        return numbers.cast(pa.int64()) if (np.abs(to_numpy(numbers)) < 2**53).all() else None
+    except pa.ArrowInvalid:
+        return None
+
+
+def _are_plain_digits(texts: pa.Array) -> bool:
+    if not to_numpy(pc.ascii_is_decimal(texts)).all():
+        return False
+    lengths = to_numpy(pc.binary_length(texts))
+    return not (to_numpy(pc.starts_with(texts, "0")) & (lengths > 1)).any()
+
+
+def require_present(ids: pa.Array, where: Where) -> pa.Array:
+    """Return `ids` without dictionary encoding, refusing nulls, NaN and empty text."""
+    if pa.types.is_dictionary(ids.type):
+        ids = ids.dictionary_decode()
+    gap = first_null(ids)
+    if gap is None and not pa.types.is_integer(ids.type):
+        if pa.types.is_floating(ids.type):
+            absent = to_numpy(pc.is_nan(ids))
+        else:
+            texts = ids if pa.types.is_string(ids.type) else ids.cast(TEXT)
+            absent = to_numpy(pc.binary_length(texts)) == 0
+        gap = int(np.argmax(absent)) if absent.any() else None
+    if gap is not None:
+        raise InputError(f"{where(gap)}: the node id is missing.")
+    return ids
+
+
+def as_labels(ids: pa.Array, where: Where) -> pa.Array:
+    """Return `ids` as int64 if all are whole numbers, else as text."""
+    ids = require_present(ids, where)
+    integers = as_integers(ids)
+    return ids.cast(TEXT) if integers is None else integers
+
+
+def labels_of_objects(items: Sequence[Any]) -> pa.Array:
+    """Return Python keys as int64 if all are integers, else as their `str`."""
+    if all(isinstance(item, int | np.integer) and -(2**63) <= item < 2**63 for item in items):
+        return from_numpy(np.array(items, np.int64))
+    return text_array([str(item) for item in items])
+
+
+def first_repeat(labels: pa.Array) -> tuple[int, int] | None:
+    """Return the positions of the first label that comes again, and of its second use."""
+    if pa.types.is_integer(labels.type):
+        ordered = np.sort(to_numpy(labels))
+        if (ordered[1:] != ordered[:-1]).all():
+            return None
+    # Codes count up from 0 for as long as every label is new.
+    codes = to_numpy(labels.dictionary_encode().indices)
+    repeated = np.flatnonzero(codes != np.arange(len(codes)))
+    return (int(codes[repeated[0]]), int(repeated[0])) if len(repeated) else None
+
+
+def require_distinct(labels: pa.Array, where: Where, cure: str = "") -> None:
+    """Refuse a label that is used twice."""
+    if repeat := first_repeat(labels):
+        first, second = repeat
+        raise InputError(
+            f'{where(second)}: node id "{labels[second].as_py()!s:.60}" is repeated; it is also '
+            f"at {where(first).rpartition(', ')[2]}. Each node must come once. {cure}".strip()
+        )
+
+
+def is_row_number(labels: pa.Array) -> bool:
+    """Whether `labels` are 0, 1, 2 and so on, which says no more than the node ids do."""
+    return labels.type == pa.int64() and np.array_equal(to_numpy(labels), np.arange(len(labels)))

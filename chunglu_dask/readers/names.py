@@ -1,0 +1,88 @@
+"""What a column's name says about its contents."""
+
+import re
+from collections.abc import Sequence
+
+#: Whole names, the surest first.
+DEGREE_NAMES = ("degree", "degrees", "deg", "weight", "weights", "k", "w", "d", "xvalue", "x")
+COUNT_NAMES = ("count", "counts", "nodes", "frequency", "freq", "n", "nk", "number", "num", "cnt")
+ID_NAMES = ("id", "node", "nodeid", "vertex", "name", "label", "key", "user", "index")
+
+_DEGREE_WORDS = {"degree", "degrees", "deg", "indegree", "outdegree", "weight", "weights"}
+_DEGREE_WORDS |= {"grad", "grado", "grau", "degré", "gewicht", "peso", "poids", "strength"}
+_COUNT_WORDS = {"count", "counts", "frequency", "freq", "nodes", "vertices", "occurrences"}
+_COUNT_WORDS |= {"anzahl", "häufigkeit", "effectif", "fréquence", "frecuencia"}
+_SHARE_WORDS = {"p", "pk", "pmf", "pdf", "probability", "prob", "fraction", "share", "percent"}
+_SHARE_WORDS |= {"proportion", "cumulative", "cum", "cdf", "ccdf"}
+_ENDPOINT_WORDS = (
+    ("source", "target"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("src", "tgt"),
+    ("src", "trg"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("from", "to"),
+    ("origin", "destination"),
+    ("start", "end"),
+    ("sender", "receiver"),
+    ("sender", "recipient"),
+    ("left", "right"),
+)
+_ENDPOINT_STEMS = {"node", "vertex", "id", "user", "protein", "gene", "author", "person", "v"}
+
+
+def words(name: str) -> list[str]:
+    """Split "FromNodeId" or "from_node_id" into lower-case words."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200])
+    return re.findall(r"[^\W\d_]+|\d+", spaced.lower())
+
+
+def plain(name: str) -> str:
+    """Return `name` in lower case, with letters and digits only."""
+    return "".join(words(name))
+
+
+def role(name: str) -> str | None:
+    """Return "index", "id", "degree", "count" or "share" if the name tells."""
+    parts, whole = words(name), plain(name)
+    if re.fullmatch(r"|unnamed0|indexlevel\d+|nulldaskindex", whole):
+        return "index"
+    if whole in ID_NAMES or parts[-1] == "id":
+        return "id"
+    if _SHARE_WORDS.intersection(parts):
+        return "share"
+    if whole in COUNT_NAMES or _COUNT_WORDS.intersection(parts):
+        return "count"
+    if whole in DEGREE_NAMES or _DEGREE_WORDS.intersection(parts):
+        return "degree"
+    return "id" if set(ID_NAMES).intersection(parts) else None
+
+
+def surest(names: Sequence[str], columns: Sequence[int], ranking: Sequence[str]) -> list[int]:
+    """Narrow `columns` to those whose name comes earliest in `ranking`, if any is in it."""
+    for wanted in ranking:
+        if found := [column for column in columns if plain(names[column]) == wanted]:
+            return found
+    return list(columns)
+
+
+def endpoint_columns(names: Sequence[str]) -> tuple[int, int] | None:
+    """Return the two columns whose names say that they hold the ends of edges."""
+    fillers = {"node", "vertex", "id", "nodeid", "name"}
+    cores = ["".join(word for word in words(name) if word not in fillers) for name in names]
+    for suffix in ("", "nodeid"):
+        for first, second in _ENDPOINT_WORDS:
+            if first + suffix in cores and second + suffix in cores:
+                return cores.index(first + suffix), cores.index(second + suffix)
+    return None
+
+
+def is_numbered_pair(names: Sequence[str]) -> bool:
+    """Whether the first two names are like "node1" and "node2", or "id_a" and "id_b"."""
+    pair = [plain(name) for name in names[:2]]
+    return pair == ["u", "v"] or any(
+        pair == [stem + first, stem + second]
+        for stem in _ENDPOINT_STEMS
+        for first, second in ("12", "ab")
+    )

@@ -1,0 +1,190 @@
+"""Opening a file, URL or pipe, taking off its compression, and telling its format."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from chunglu_dask.errors import InputError
+from chunglu_dask.memory import require_memory
+from chunglu_dask.readers.options import Options
+from chunglu_dask.storage.location import Location, PathLike, redact
+
+MAX_LAYERS = 3
+_READ_FAULTS = (
+    OSError,
+    EOFError,
+    NotImplementedError,
+    UnicodeError,
+    lzma.LZMAError,
+    pa.ArrowException,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ\0": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_BINARY_FORMATS = {b"\x93NUMPY": "npy", b"PAR1": "parquet"}
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an .xls or encrypted workbook. Save it as .xlsx or CSV",
+    b"ARROW1": "an Arrow file. Save it as Parquet",
+    b"\x89HDF": "an HDF5 file. Save the array as .npy",
+    **{bytes([0x80, v]): "a pickle, and none is ever loaded. Use .npy" for v in range(2, 6)},
+}
+
+
+class Source:
+    """One input, which can be read from the start any number of times."""
+
+    def __init__(self, file: Location, name: str, lasting: bool) -> None:
+        self.name = name
+        self._file = file
+        self._layers: list[Callable[[Any], Any]] = []
+        #: The name of the innermost file, in lower case.
+        self.inner_name = name.lower()
+        #: "folder", "npy", "parquet", "xlsx", or None for text.
+        self.format: str | None = "folder" if file.fs.isdir(file.path) else self._unwrap()
+        #: Where tasks can read the same bytes later, if anywhere.
+        self.location = file if lasting and not self._layers else None
+
+    @contextmanager
+    def open(self) -> Iterator[Any]:
+        """Open the uncompressed bytes."""
+        with ExitStack() as stack:
+            stream = stack.enter_context(self._file.open())
+            for layer in self._layers:
+                stream = stack.enter_context(layer(stream))
+            yield stream
+
+    def open_seekable(self) -> Any:
+        """Open the uncompressed bytes for random access, in memory if they are compressed."""
+        if not self._layers:
+            return self._file.open()
+        copy = io.BytesIO()
+        with self.open() as stream:
+            while data := stream.read(2**24):
+                require_memory(copy.tell(), f"Unpacking {self.name}", "Unpack it to a file.")
+                copy.write(data)
+        copy.seek(0)
+        return copy
+
+    def _unwrap(self) -> str | None:
+        while len(self._layers) <= MAX_LAYERS:
+            with self.open() as stream:
+                start = stream.read(512)
+            if start.startswith(_ZIP):
+                if not self._enter_zip():
+                    return "xlsx"
+            elif magic := next(filter(start.startswith, _DECOMPRESSORS), None):
+                self._layers.append(_DECOMPRESSORS[magic])
+            else:
+                return self._format_of(start)
+        raise InputError(f"{self.name} is compressed more than {MAX_LAYERS} times over.")
+
+    def _enter_zip(self) -> bool:
+        """Add the layer that opens an archive's one file; False if the archive is a workbook."""
+        with self.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
+            members = [entry for entry in archive.infolist() if not entry.is_dir()]
+        names = [m.filename for m in members if not m.filename.startswith(("__MACOSX/", "."))]
+        if "[Content_Types].xml" in names:
+            return False
+        if len(names) != 1:
+            raise InputError(
+                f"{self.name} is a zip of {len(names)} files {names!r:.200}, but must hold one. "
+                "Unpack it; save a spreadsheet as .xlsx or CSV."
+            )
+        if any(member.flag_bits & 1 for member in members):
+            raise InputError(f"{self.name} is encrypted. Unpack it first.")
+        self._layers.append(partial(_zip_member, names[0]))
+        self.inner_name = names[0].lower()
+        return True
+
+    def _format_of(self, start: bytes) -> str | None:
+        if not start:
+            raise InputError(f"{self.name} is empty.")
+        if start[257:263] in (b"ustar\0", b"ustar "):
+            raise InputError(f"{self.name} is a tar archive. Unpack it and name one of its files.")
+        if magic := next(filter(start.startswith, _REFUSED), None):
+            raise InputError(f"{self.name} is {_REFUSED[magic]}.")
+        return next((name for key, name in _BINARY_FORMATS.items() if start.startswith(key)), None)
+
+
+@contextmanager
+def open_source(path: PathLike, options: Options) -> Iterator[Source]:
+    """Find `path`, and within the block turn every failure to read it into an `InputError`."""
+    from_stdin = isinstance(path, str) and path == "-"
+    file = Location.of(path, options.storage_options)
+    name = "standard input" if from_stdin else str(file)
+    try:
+        with ExitStack() as stack:
+            if from_stdin:
+                if not hasattr(sys.stdin, "buffer"):
+                    raise InputError("There is no standard input to read.")
+                yield Source(stack.enter_context(_spooled(sys.stdin.buffer)), name, lasting=False)
+            elif _is_pipe(file):
+                yield Source(
+                    stack.enter_context(_spooled(stack.enter_context(file.open()))),
+                    name,
+                    lasting=False,
+                )
+            else:
+                yield Source(file, name, lasting=True)
+    except FileNotFoundError as error:
+        missing = error.filename if error.filename not in (None, file.path) else name
+        raise InputError(redact(f"{missing} does not exist.")) from None
+    except PermissionError as error:
+        raise InputError(redact(f"{name} can't be read: {error.strerror or error}.")) from None
+    except _READ_FAULTS as error:
+        raise damaged(name, error) from None
+
+
+def damaged(name: str, error: Exception) -> InputError:
+    """Return the error for a file that its format's own reader refuses."""
+    return InputError(redact(f"{name} can't be read; is it cut short or damaged? {error!s:.300}"))
+
+
+def _is_pipe(file: Location) -> bool:
+    """Whether `file` can be read only once. Raises if it is missing or out of reach."""
+    try:
+        file.fs.info(file.path)
+    except OSError:
+        raise
+    except Exception as error:  # each remote file system has errors of its own
+        raise InputError(redact(f"{file} can't be reached: {error}")) from None
+    if not file.is_local:
+        return False
+    if file.fs.isfile(file.path) or file.fs.isdir(file.path):
+        return file.path.startswith(("/dev/stdin", "/dev/fd/"))
+    if os.stat(file.path).st_rdev:
+        raise InputError(f"{file} is a device, not a file.")
+    return True
+
+
+@contextmanager
+def _spooled(stream: Any) -> Iterator[Location]:
+    with tempfile.NamedTemporaryFile(prefix="chunglu-input-") as copy:
+        shutil.copyfileobj(stream, copy)
+        copy.flush()
+        yield Location.of(copy.name)
+
+
+@contextmanager
+def _zip_member(name: str, stream: Any) -> Iterator[Any]:
+    with zipfile.ZipFile(stream) as archive, archive.open(name) as member:
+        yield member

@@ -1,6 +1,5 @@
 """The degrees of a dataset that this package wrote."""
 
-import json
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from chunglu_dask.readers.arrow import TEXT, from_numpy, to_numpy
 from chunglu_dask.readers.edges import KINDS, GraphDegrees, Tally, describe, numbered
 from chunglu_dask.readers.parquet import ParquetTable, parts_in
 from chunglu_dask.storage.location import Location
-from chunglu_dask.versions import FORMAT_VERSION
+from chunglu_dask.storage.manifest import read_manifest
 
 
 def is_dataset(folder: Location) -> bool:
@@ -51,24 +50,6 @@ def dataset_degrees(folder: Location, kind: str | None) -> GraphDegrees:
         (d[cut], labels[cut]) for d, cut in zip((tally.first, tally.second), cuts, strict=True)
     ]
     return describe(str(folder), f"a chunglu-dask dataset, {kind}", kind, sides, tally)
-
-
-def read_manifest(folder: Location) -> dict[str, Any]:
-    """Return the manifest of a finished dataset that this release can read."""
-    file = folder / "manifest.json"
-    if not file.exists():
-        raise InputError(f"{folder} is unfinished. Run the command that began it again.")
-    try:
-        with file.open() as stream:
-            manifest = dict(json.load(stream))
-        ours, version = manifest["format"] == "chunglu-dask", int(manifest["format_version"])
-    except (LookupError, TypeError, ValueError, OverflowError, RecursionError):
-        ours = False
-    if not ours:
-        raise InputError(f"{file} is not the manifest of a chunglu-dask dataset.")
-    if version > FORMAT_VERSION:
-        raise InputError(f"{folder} has format version {version}. Upgrade chunglu-dask to read it.")
-    return manifest
 
 
 def _tally(parts: list[Location], nodes: int, directed: bool, doubled: bool) -> Tally:

@@ -19,7 +19,7 @@ from chunglu_dask.readers.names import DEGREE_NAMES, ID_NAMES, plain, role, sure
 from chunglu_dask.readers.npy import NpyTable
 from chunglu_dask.readers.numerals import to_floats
 from chunglu_dask.readers.options import FileOptions, check_options
-from chunglu_dask.readers.pairs import is_increasing, lists_nodes
+from chunglu_dask.readers.pairs import is_increasing, lists_nodes, refuse_edges
 from chunglu_dask.readers.parquet import ParquetTable
 from chunglu_dask.readers.source import open_source
 from chunglu_dask.readers.table import ColumnKey, Table, row_namer
@@ -76,6 +76,7 @@ def _roles(table: Table) -> list[str | None]:
 
 
 def _weight_column(table: Table, label: _Label | None) -> int:
+    refuse_edges(table, "--column")
     roles, names = _roles(table), table.names or []
     if len(roles) == 1 and roles[0] != "id":
         return 0

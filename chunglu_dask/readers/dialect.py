@@ -73,12 +73,20 @@ def find_dialect(head: list[str], name: str, options: Options, least_columns: in
         raise InputError(f"{name} has no data: it is empty but for blank lines and comments.")
     if max(len(row.cells) for row in rows) > MAX_COLUMNS:
         raise _too_wide(name)
+    top = rows[0]
+    if (
+        lines[top.line - 1].startswith('"')
+        and len(top.cells) == usual_length(rows) - 1
+        and all(re.fullmatch(r"[^\W\d][\w.]*", cell) for cell in top.cells)
+        and any(map(looks_numeric, rows[-1].cells))
+    ):
+        rows[0] = Row(top.line, ["", *top.cells])  # R leaves the column of row names unnamed
     layout = find_layout([row for row in rows if row.filled], options.header)
     if layout.names is None and options.header is None:
         layout = layout._replace(names=_loose_header(lines, rows, layout, sep))
     sample = [row for row in rows if row.line >= layout.first_line]
-    top = lines[: sample[0].line if sample else None]
-    comments = [line.strip() for line in top if is_comment(line)]
+    preamble = lines[: sample[0].line if sample else None]
+    comments = [line.strip() for line in preamble if is_comment(line)]
     dialect = Dialect(sep, layout, sample, comments)
     first_line = max(layout.first_line, 2 if declared else 1)
     if layout.names and "\n" in "".join(layout.names):
@@ -133,9 +141,10 @@ def _score(rows: Sequence[Row]) -> tuple[float, bool, bool, bool]:
     even = sum(len(row.cells) == length or row.filled == length for row in body) / len(body)
     named = any(
         len(row.cells) == length
-        and all(role(cell) for cell in row.cells)
+        and row.filled > 1
+        and all(map(role, row.cells))
         and not any(map(looks_numeric, row.cells))
-        for row in rows[:1]
+        for row in rows[:5]
     )
     numeric = [looks_numeric(cell) for cell in cells]
     return (1.0 if even > 0.9 else even), named, all(numeric), any(numeric)
@@ -166,8 +175,6 @@ def _loose_header(lines: list[str], rows: list[Row], layout: Layout, sep: str) -
     text = above.strip().lstrip("#%/ \t")
     for pattern in (re.escape(sep), r"\s*[,;|\t]\s*|\s{2,}", r"\s+"):
         names = [cell.strip().strip('"') for cell in re.split(pattern, text)]
-        if above.startswith('"') and len(names) == width - 1:
-            return ["", *names]  # R leaves the column of row names unnamed
         known = [role(cell) not in (None, "index") for cell in names]
         if len(names) == width > 1 and (all(known) or endpoint_columns(names)):
             return names

@@ -18,9 +18,9 @@ from chunglu_dask.readers.names import endpoint_columns, is_numbered_pair, plain
 from chunglu_dask.readers.numbering import compact, number_by_hashing, number_integers
 from chunglu_dask.readers.numerals import MISSING
 from chunglu_dask.readers.options import SPACES
+from chunglu_dask.readers.pairs import konect_kind, looks_like_histogram
 from chunglu_dask.readers.table import Batch, ColumnKey, Table
 
-_KONECT_KINDS = {"sym": "undirected", "asym": "directed", "bip": "bipartite"}
 #: Two ends, a weight and a time. More columns without names may be an adjacency matrix or list.
 _MOST_UNNAMED_COLUMNS = 4
 
@@ -28,9 +28,8 @@ _MOST_UNNAMED_COLUMNS = 4
 def edge_list_rows(table: Table, columns: Sequence[ColumnKey] | None, kind: str | None) -> Rows:
     """Read the edges of `table`, with whatever its format declares about them."""
     pair = _endpoints(table) if columns is None else table.find_pair(columns)
-    comments = table.comments
-    konect = re.match(r"%\s*(sym|asym|bip)\b", comments[0]) if comments else None
-    declared = _KONECT_KINDS[konect[1]] if konect else _gephi_kind(table, kind)
+    comments, konect = table.comments, konect_kind(table)
+    declared = konect or _gephi_kind(table, kind)
     description = f"{'a KONECT' if konect else 'an'} edge list ({table.description})"
     if table.names:
         ends = " to ".join(f'"{table.names[column]:.40}"' for column in pair)
@@ -177,6 +176,16 @@ def _refuse_lookalikes(table: Table, labels: pa.Array, pairs: list[Pairs], rows:
             f"{table.name} looks like an adjacency matrix, which is not read. "
             "If it lists edges, give --columns 0 1."
         )
+    if (
+        width == 2
+        and len(pairs) == 1
+        and labels.type != TEXT
+        and looks_like_histogram(*(to_numpy(labels)[ends] for ends in pairs[0]))
+    ):
+        raise InputError(
+            f"{table.name} looks like a histogram: use --histogram. "
+            "If it lists edges, give --columns 0 1."
+        )
     if not table.header_guessed or rows < 3:
         return
     top = [int(ends[0]) for ends in pairs[0]]
@@ -203,10 +212,7 @@ def _compare_with_snap_comment(name: str, comments: Sequence[str], rows: int) ->
     found = re.search(r"Nodes: *\d+\s+Edges: *(\d{1,30})\b", "\n".join(comments))
     # Some of SNAP's files count an edge once and list it twice, or the reverse.
     if found and rows < int(found[1]) != 2 * rows:
-        raise InputError(
-            f'{name} has {rows:,} rows, but its comment says "{found[0]}". Is it cut short? '
-            "If that is meant, remove the comment."
-        )
+        warn(f'{name} has {rows:,} rows, but its comment says "{found[0]}". Is it cut short?')
 
 
 def _with_separate_sides(rows: Rows) -> Rows:

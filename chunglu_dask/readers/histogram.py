@@ -11,15 +11,13 @@ from chunglu_dask.readers.formats import open_table
 from chunglu_dask.readers.names import COUNT_NAMES, DEGREE_NAMES, role, surest
 from chunglu_dask.readers.numerals import to_floats
 from chunglu_dask.readers.options import FileOptions, check_options
-from chunglu_dask.readers.pairs import is_increasing, lists_nodes
+from chunglu_dask.readers.pairs import ROWS_FOR_A_PATTERN, is_increasing, lists_nodes, refuse_edges
 from chunglu_dask.readers.source import open_source
 from chunglu_dask.readers.table import ColumnKey, Table
 from chunglu_dask.storage.location import PathLike
 from chunglu_dask.weights.checks import as_counts, as_weights
 from chunglu_dask.weights.containers import Histogram, from_histogram
 
-#: In fewer rows than this, any pattern may be chance.
-_ROWS_FOR_A_PATTERN = 30
 _CHOOSE = "Name the degrees and the counts with --columns, by name or by position from 0."
 
 
@@ -51,6 +49,7 @@ def read_histogram(
 
 def _choose_columns(table: Table) -> tuple[tuple[int, int], bool]:
     """Return the columns of degrees and counts, and whether their names vouch for that."""
+    refuse_edges(table, "--columns")
     names = table.names or []
     roles = [role(name) for name in names] or [None] * len(table.kinds)
     named = {
@@ -64,7 +63,7 @@ def _choose_columns(table: Table) -> tuple[tuple[int, int], bool]:
     if len(used) == 3 and roles[used[0]] == "index":
         used = used[1:]
     by_node = len(used) == 2 and (
-        table.kinds[used[0]] == "text" or (roles[used[0]] == "index" and degree)
+        table.kinds[used[0]] == "text" or (roles[used[0]] == "index" and not count)
     )
     if len(used) < 2 or "id" in roles or by_node:
         raise InputError(
@@ -84,7 +83,7 @@ def _refuse_lookalikes(
     table: Table, pair: tuple[int, int], degrees: Floats, counts: Floats
 ) -> None:
     as_read = f"--columns {pair[0]} {pair[1]}"
-    if len(degrees) >= _ROWS_FOR_A_PATTERN and lists_nodes(degrees, counts):
+    if len(degrees) >= ROWS_FOR_A_PATTERN and lists_nodes(degrees, counts):
         raise InputError(
             f"{table.name} looks like nodes and their degrees, not a histogram. Use --degrees, "
             f"or give {as_read} if it is one."
@@ -96,7 +95,7 @@ def _refuse_lookalikes(
             f"{table.name} may have its counts first, as `uniq -c` writes them. "
             f"Give --columns {pair[1]} {pair[0]} if so, and {as_read} if not."
         )
-    if len(degrees) >= _ROWS_FOR_A_PATTERN and 2 * repeats > len(degrees):
+    if len(degrees) >= ROWS_FOR_A_PATTERN and 2 * repeats > len(degrees):
         raise InputError(
             f"{table.name} repeats most of its degrees, so it may be a list of edges (use --like) "
             f"or have its counts first. Give {as_read} if it is a histogram as it stands."

@@ -22,6 +22,7 @@ from chunglu_dask.readers.table import Batch, MemoryTable, Table, row_namer
 MAX_NESTING = 100
 #: Python's objects take up to this many times the room of their JSON.
 _EXPANSION = 20
+_PANDAS_KEYS = {"data", "index", "columns", "schema"}
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 
@@ -29,11 +30,13 @@ def json_table(text: Text, options: Options) -> Table:
     """Read a JSON document as a table."""
     value = _load(text)
     names, columns, keys = _columns(value, text.name)
-    if not columns or not columns[0]:
+    if not any(columns):
         raise InputError(f"{text.name} has no rows of data.")
     if len({len(column) for column in columns}) > 1:
         sizes = ", ".join(f'"{n}" has {len(c)}' for n, c in zip(names or [], columns, strict=False))
         raise InputError(f"{text.name}: its lists differ in length: {sizes:.200}.")
+    if names and len(names) != len(columns):
+        raise InputError(f"{text.name} is not laid out as a table.")
     where = row_namer(text.name, "entry", 1)
     if keys is not None:
         columns, names = [keys, *columns], names and ["", *names]
@@ -105,12 +108,7 @@ def _columns(value: Any, name: str) -> tuple[list[str] | None, list[list[Any]], 
     numbers = sum(type(item) in (int, float) for item in value.values())
     if not nested or (numbers > 3 and numbers > len(nested)):
         return None, [list(value.values())], list(value)
-    if isinstance(value.get("data"), list) and nested.keys() <= {
-        "data",
-        "index",
-        "columns",
-        "schema",
-    }:
+    if isinstance(value.get("data"), list) and nested.keys() <= _PANDAS_KEYS:
         names, columns = _columns_of_rows(value["data"], name)
         given, index = value.get("columns"), value.get("index")
         if isinstance(given, list) and len(given) == len(columns):
@@ -119,9 +117,10 @@ def _columns(value: Any, name: str) -> tuple[list[str] | None, list[list[Any]], 
         return names, columns, index if fits else None
     lists = {key: item for key, item in nested.items() if isinstance(item, list)}
     first = next(iter((lists or nested).values()))
-    if len(lists or nested) == 1 and (
-        not lists or any(isinstance(x, list | dict) for x in first[:1])
-    ):
+    wraps_table = not lists or any(
+        isinstance(row, list | dict) for row in lists[next(iter(lists))][:1]
+    )
+    if len(lists or nested) == 1 and wraps_table:
         names, columns, keys = _columns(first, name)
         return names or (list(nested) if keys and len(columns) == 1 else None), columns, keys
     if lists:

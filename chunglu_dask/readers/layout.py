@@ -56,7 +56,7 @@ def find_layout(rows: Sequence[Row], header: bool | None) -> Layout:
     length = usual_length(rows)
     width = max(row.filled for row in rows if len(row.cells) == length)
     kinds = column_kinds(rows[len(rows) // 2 :], width)
-    at = None if header is False else _header_row(rows, kinds)
+    at = None if header is False else _header_row(rows, kinds, length)
     if at is None:
         start = 0
         while start < len(rows) - 1 and _is_title(rows[start], rows[start + 1], kinds):
@@ -70,12 +70,12 @@ def find_layout(rows: Sequence[Row], header: bool | None) -> Layout:
     return Layout(names, column_kinds(rows[at + 1 :], len(names)), rows[at].line + 1)
 
 
-def _header_row(rows: Sequence[Row], kinds: list[str]) -> int | None:
+def _header_row(rows: Sequence[Row], kinds: list[str], length: int) -> int | None:
     if "number" not in kinds:
         return _header_above_names(rows, kinds)
     top = rows[:_MAX_TITLE_ROWS]
     start = next((i for i, row in enumerate(top) if _may_be_data(row, kinds)), len(top))
-    above = [i for i in range(start) if top[i].filled >= len(kinds)]
+    above = [i for i in range(start) if _spans_table(top[i], len(kinds), length)]
     if named := [i for i in above if _has_known_name(top[i])]:
         return named[-1]
     if start < len(top) and not above and _is_numbered_header(top[start], rows, kinds):
@@ -94,6 +94,11 @@ def _header_row(rows: Sequence[Row], kinds: list[str]) -> int | None:
     if kinds[0] == "number":
         return above[-1]
     return after_blank[-1] if after_blank else above[0]
+
+
+def _spans_table(row: Row, width: int, length: int) -> bool:
+    """Whether `row` has a cell for each column. A longer one is a title, unless it names them."""
+    return width <= row.filled and (row.filled <= length or all(map(role, row.cells[:width])))
 
 
 def _header_above_names(rows: Sequence[Row], kinds: list[str]) -> int | None:

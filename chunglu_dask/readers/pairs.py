@@ -1,8 +1,42 @@
-"""What two unnamed columns of numbers show of themselves: nodes and degrees, or a histogram."""
+"""What two columns of numbers show of themselves: nodes and degrees, a histogram, or edges."""
+
+import re
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Floats
+from chunglu_dask.errors import InputError
+from chunglu_dask.readers.names import endpoint_columns
+from chunglu_dask.readers.table import Table
+
+#: In fewer rows than this, any pattern may be chance.
+ROWS_FOR_A_PATTERN = 30
+_KONECT_KINDS = {"sym": "undirected", "asym": "directed", "bip": "bipartite"}
+
+
+def konect_kind(table: Table) -> str | None:
+    """Return the kind of graph that a KONECT file's first line declares."""
+    found = re.match(r"%\s*(sym|asym|bip)\b", table.comments[0]) if table.comments else None
+    return _KONECT_KINDS[found[1]] if found else None
+
+
+def refuse_edges(table: Table, flag: str) -> None:
+    """Refuse a table that says it lists edges; `flag` is the option that overrules this."""
+    if konect_kind(table) or endpoint_columns(table.names or []):
+        raise InputError(
+            f"{table.name} has {table.list_columns()}, and looks like a list of edges. "
+            f"Use --like, or choose with {flag}."
+        )
+
+
+def looks_like_histogram(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    """Whether `first` rises while `second` dwindles to ones, as heavy-tailed counts do."""
+    if len(first) < ROWS_FOR_A_PATTERN or not is_increasing(first):
+        return False
+    tenth = len(second) // 10
+    return bool(np.median(second[-tenth:]) == 1 and np.median(second[:tenth]) > 20)
 
 
 def lists_nodes(first: Floats, second: Floats) -> bool:

@@ -109,6 +109,8 @@ class TextTable(Table):
             data = data.replace(sep.encode() + b"{}\n", b"\n")
         if not sep.isascii() or _is_irregular(data, sep, quoted):
             return None
+        if b"x" in data and b"0x" in data:
+            types = {}  # pyarrow would take hexadecimal
         if sep == SPACES:
             data, cells = single_spaces(data), len(self.kinds)
         spare = range(len(self.kinds), cells)
@@ -180,16 +182,12 @@ def one_line_table(text: Text, head: list[str], options: Options) -> Table | Non
     if sep == SPACES:
         line = single_spaces(line.encode()).decode()
     start = [cell.strip() for cell in line[:1000].split(sep)[:20]]
-    if len(start) < 2 or not looks_numeric(start[0]):
+    if len(start) < 2 or not all(map(looks_numeric, start[:2])):
         return None
     if len(lines) == 2:
-        title = lines[0][1].strip()
-        if (
-            len(start) == 2
-            or looks_numeric(title.split(sep)[0].strip())
-            or (sep != SPACES and sep in title)
-            or len(title.split()) == len(start)
-        ):
+        title = lines[0][1].split(None if sep == SPACES else sep)
+        may_be_header = len(title) == len(start) or (len(title) > 1 and sep != SPACES)
+        if len(start) == 2 or may_be_header or any(map(looks_numeric, title[:2])):
             return None
     if sum(len(block.data.strip()) for block in text.blocks(len(head) + 1)):
         return None

@@ -12,12 +12,19 @@ from chunglu_dask.readers.source import Source
 BLOCK_BYTES = 2**23
 #: Room for some 20 million degrees on one line.
 MAX_LINE_BYTES = 2**26
-_HEAD_BYTES = 2**16
+MAX_PREAMBLE_LINES = 100_000
+_HEAD_ROWS = 300
+_HEAD_BYTES = 2**14
+_MOST_HEAD_BYTES = 2**23
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", errors="ignore") or chr(byte)
+    for byte in range(128, 256)
 }
 
 
@@ -66,17 +73,24 @@ class Text:
         with source.open() as stream:
             self._encoding = encoding or _wide_encoding(stream.read(256))
 
-    def head(self, rows: int = 300, most_bytes: int = 2**22) -> list[str]:
-        """Return the first lines, enough to get past the comments. Long ones are left whole."""
+    def head(self) -> list[str]:
+        """Return the first lines, enough to get past the comments."""
         lines: list[str] = []
-        size = 0
+        rows = size = 0
         for block in self.blocks(size=_HEAD_BYTES):
-            new = block.lines()
-            lines += new
-            rows -= sum(line[:1] not in "#%" for line in new)
-            size += len(block.data)
-            if rows <= 0 or (size > most_bytes and len(lines) > 1):
-                break
+            for line in block.lines():
+                lines.append(line)
+                rows += line.lstrip()[:1] not in "#%"
+                size += len(line)
+                if rows == _HEAD_ROWS or (size > _MOST_HEAD_BYTES and len(lines) > 1):
+                    return lines
+                if len(lines) == MAX_PREAMBLE_LINES:
+                    if rows:
+                        return lines
+                    raise InputError(
+                        f"{self.name} has only blank lines and comments within the limit of "
+                        f"{MAX_PREAMBLE_LINES:,} lines above the data."
+                    )
         return lines
 
     def blocks(self, first_line: int = 1, size: int | None = None) -> Iterator[Block]:
@@ -120,13 +134,15 @@ class Text:
             after_return = data.endswith(b"\r")
             if b"\r" in data:
                 data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-            pending.append(data)
             if b"\n" in data:
-                data = b"".join(pending)
+                if any(b'"' in piece for piece in pending):
+                    data, pending = b"".join([*pending, data]), []
                 boundary = line_boundary(data, len(data))
-                pending = [data[boundary:]]
-                yield data[:boundary]
-            elif sum(map(len, pending)) > MAX_LINE_BYTES:
+                yield b"".join([*pending, memoryview(data)[:boundary]])
+                pending = []
+                data = data[boundary:]
+            pending.append(data)
+            if sum(map(len, pending)) > MAX_LINE_BYTES:
                 yield b""
         # DOS programs end a file with Ctrl-Z.
         if rest := b"".join(pending).removesuffix(b"\x1a"):
@@ -153,8 +169,8 @@ class Text:
                     f"{self.name} is not UTF-8, so it is read as Windows-1252. "
                     "If its names are in another code page, give --encoding."
                 )
-            # Bytes that this code page lacks stay distinct, and so do the names that have them.
-            return data.decode("cp1252", errors="backslashreplace")
+            # Byte by byte, so that a name reads the same whatever else its block holds.
+            return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -7,9 +7,10 @@ import pyarrow as pa
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.errors import InputError, warn
-from chunglu_dask.readers.arrow import TEXT, join
+from chunglu_dask.readers.arrow import TEXT, join, to_numpy
 from chunglu_dask.readers.formats import open_table
 from chunglu_dask.readers.labels import (
+    as_integers,
     as_labels,
     first_repeat,
     is_row_number,
@@ -19,7 +20,13 @@ from chunglu_dask.readers.names import DEGREE_NAMES, ID_NAMES, plain, role, sure
 from chunglu_dask.readers.npy import NpyTable
 from chunglu_dask.readers.numerals import to_floats
 from chunglu_dask.readers.options import FileOptions, check_options
-from chunglu_dask.readers.pairs import is_increasing, lists_nodes, refuse_edges
+from chunglu_dask.readers.pairs import (
+    is_increasing,
+    is_numbered_and_jagged,
+    lists_nodes,
+    looks_like_histogram,
+    refuse_edges,
+)
 from chunglu_dask.readers.parquet import ParquetTable
 from chunglu_dask.readers.source import open_source
 from chunglu_dask.readers.table import ColumnKey, Table, row_namer
@@ -77,6 +84,8 @@ def _roles(table: Table) -> list[str | None]:
 
 def _weight_column(table: Table, label: _Label | None) -> int:
     refuse_edges(table, "--column")
+    if table.keyed and table.kinds == ["number", "number"]:
+        _refuse_counts_by_key(table)
     roles, names = _roles(table), table.names or []
     if len(roles) == 1 and roles[0] != "id":
         return 0
@@ -118,8 +127,18 @@ def _refuse_histogram(table: Table, roles: list[str | None], filled: list[int]) 
         )
 
 
+def _refuse_counts_by_key(table: Table) -> None:
+    keys = as_integers(table.read([0]).columns[0])
+    if keys is not None and looks_like_histogram(to_numpy(keys), _floats(table, 1)):
+        raise InputError(
+            f"{table.name} looks like a histogram: use --histogram. "
+            "If its keys are node ids, give --column 1."
+        )
+
+
 def _second_of_pair(table: Table, pair: list[int]) -> int:
-    if lists_nodes(*(_floats(table, column) for column in pair)):
+    first, second = (_floats(table, column) for column in pair)
+    if lists_nodes(first, second) or is_numbered_and_jagged(first, second):
         return pair[1]
     commas = ' If the comma is a decimal mark, give --decimal ",".' * (table.style.sep == ",")
     raise InputError(

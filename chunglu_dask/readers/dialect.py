@@ -16,6 +16,7 @@ MAX_COLUMNS = 10_000
 #: In order of preference: a tab is seldom part of a value, and a space often is.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 _SAMPLE_ROWS = 200
+_R_NAME = re.compile(r"[^\W\d][\w.]*")
 _HASHTAG = re.compile(r"#[^\W\d]")
 
 
@@ -73,17 +74,7 @@ def find_dialect(head: list[str], name: str, options: Options, least_columns: in
         raise InputError(f"{name} has no data: it is empty but for blank lines and comments.")
     if max(len(row.cells) for row in rows) > MAX_COLUMNS:
         raise _too_wide(name)
-    top = rows[0]
-    if (
-        lines[top.line - 1].startswith('"')
-        and len(top.cells) == usual_length(rows) - 1
-        and all(re.fullmatch(r"[^\W\d][\w.]*", cell) for cell in top.cells)
-        and any(map(looks_numeric, rows[-1].cells))
-    ):
-        rows[0] = Row(top.line, ["", *top.cells])  # R leaves the column of row names unnamed
-    layout = find_layout([row for row in rows if row.filled], options.header)
-    if layout.names is None and options.header is None:
-        layout = layout._replace(names=_loose_header(lines, rows, layout, sep))
+    layout = _layout(lines, rows, sep, options.header)
     sample = [row for row in rows if row.line >= layout.first_line]
     preamble = lines[: sample[0].line if sample else None]
     comments = [line.strip() for line in preamble if is_comment(line)]
@@ -94,6 +85,24 @@ def find_dialect(head: list[str], name: str, options: Options, least_columns: in
     while first_line <= len(lines) and dialect.is_comment(lines[first_line - 1]):
         first_line += 1
     return dialect._replace(layout=layout._replace(first_line=first_line))
+
+
+def _layout(lines: list[str], rows: list[Row], sep: str, header: bool | None) -> Layout:
+    top, *below = rows
+    is_short = len(top.cells) == usual_length(rows) - 1 and lines[top.line - 1].startswith('"')
+    if (
+        is_short
+        and all(map(_R_NAME.fullmatch, top.cells))
+        and any(map(looks_numeric, rows[-1].cells))
+    ):
+        top = Row(top.line, ["", *top.cells])  # R leaves the column of row names unnamed
+    layout = find_layout([row for row in [top, *below] if row.filled], header)
+    if layout.names is None and header is None:
+        start = next(row.line for row in rows if row.line >= layout.first_line)
+        above = next((n for n in range(start - 1, 0, -1) if lines[n - 1].strip()), 0)
+        if above and (names := _loose_header(lines[above - 1], len(layout.kinds), sep)):
+            return Layout(names, layout.kinds, above + 1)
+    return layout
 
 
 def _too_wide(name: str) -> InputError:
@@ -167,11 +176,8 @@ def _is_one_column(rows: Sequence[Row], sep: str | None) -> bool:
     return leads not in ([str(i + base) for i in range(len(leads))] for base in (0, 1))
 
 
-def _loose_header(lines: list[str], rows: list[Row], layout: Layout, sep: str) -> list[str] | None:
+def _loose_header(above: str, width: int, sep: str) -> list[str] | None:
     """Find names in the comment or title just above the data, such as "# count degree"."""
-    first = next(row.line for row in rows if row.line >= layout.first_line)
-    above = next((line for line in reversed(lines[: first - 1]) if line.strip()), "")
-    width = len(layout.kinds)
     text = above.strip().lstrip("#%/ \t")
     for pattern in (re.escape(sep), r"\s*[,;|\t]\s*|\s{2,}", r"\s+"):
         names = [cell.strip().strip('"') for cell in re.split(pattern, text)]

@@ -43,7 +43,7 @@ def edge_list_rows(table: Table, columns: Sequence[ColumnKey] | None, kind: str 
         left, right = (numbered(nodes, 1, place) for nodes in sides)
         pairs = numbered_pairs(table, pair, sides, entries, place)
         return Rows(description, pairs, (left, right), declared)
-    labels, pairs = _free_pairs(table, pair)
+    labels, pairs = _free_pairs(table, pair, mixed=columns is not None)
     rows = sum(len(first) for first, _ in pairs)
     if table.names is None and columns is None and not konect:
         _refuse_lookalikes(table, labels, pairs, rows)
@@ -137,33 +137,34 @@ def _batches(table: Table, pair: Sequence[int], numbers: Sequence[int] = ()) -> 
             yield Batch([require_present(ids, where) for ids in columns], where)
 
 
-def _free_pairs(table: Table, pair: Sequence[int]) -> tuple[pa.Array, list[Pairs]]:
+def _free_pairs(table: Table, pair: Sequence[int], mixed: bool) -> tuple[pa.Array, list[Pairs]]:
     """Read edges between any ids: integers if every one is, and names if not."""
     ends: list[NDArray[Any]] = []
     for batch in _batches(table, pair):
         integers = [as_integers(ids) for ids in batch.columns]
         if any(ids is None for ids in integers):
             ends.clear()
-            return number_by_hashing(_names(table, pair))
+            return number_by_hashing(_names(table, pair, mixed))
         ends += [compact(to_numpy(ids)) for ids in integers]
     if not ends:
         raise InputError(f"{table.name} has no rows of data.")
     return number_integers(ends)
 
 
-def _names(table: Table, pair: Sequence[int]) -> Iterator[pa.Array]:
+def _names(table: Table, pair: Sequence[int], mixed: bool) -> Iterator[pa.Array]:
     for columns, where in _batches(table, pair):
         for column, ids in zip(pair, columns, strict=True):
             names = ids.cast(TEXT)
-            if table.kinds[column] == "number":
+            if table.kinds[column] == "number" and not mixed:
                 odd = ~matches(names, r"-?[0-9]+(\.0+)?")
                 # A stray word among numbers would turn every id into a name, unnoticed.
-                stray = odd if 10 * odd.sum() <= len(odd) else matches(names, MISSING)
+                stray = odd if odd.sum() <= (len(odd) + 6) // 10 else matches(names, MISSING)
                 if stray.any():
                     index = int(np.argmax(stray))
                     raise InputError(
                         f'{where(index)}: node id "{names[index].as_py():.60}" is not a whole '
-                        "number, though the others are."
+                        "number, though the others are. If ids are meant to be mixed, give "
+                        f"--columns {pair[0]} {pair[1]}."
                     )
             yield names
 

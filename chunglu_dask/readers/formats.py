@@ -26,14 +26,15 @@ _OTHER_FORMATS = {
 
 
 def find_format(source: Source, options: Options) -> str:
-    """Return one of `FORMATS`. The contents decide; only METIS is known by its extension."""
+    """Return one of `FORMATS`. The contents decide, and the extension only among texts."""
     if source.format == "folder":
         return "parquet"
     if options.format or source.format:
         return options.format or source.format or ""
     piece = next(Text(source, options.encoding).pieces(4096), b"")
     start = piece.decode(errors="replace").lstrip("\ufeff \t\r\n")
-    if start.lower().startswith(("%%matrixmarket", "%matrixmarket")):
+    has_banner = start.lower().startswith(("%%matrixmarket", "%matrixmarket"))
+    if has_banner or re.search(r"\.mtx" + _COMPRESSED, source.inner_name):
         return "mtx"
     if _JSON_START.match(start) or re.search(r"\.json" + _COMPRESSED, source.inner_name):
         return "json"

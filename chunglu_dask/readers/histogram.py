@@ -9,7 +9,7 @@ from chunglu_dask.arrays import Floats
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.formats import open_table
 from chunglu_dask.readers.names import COUNT_NAMES, DEGREE_NAMES, role, surest
-from chunglu_dask.readers.numerals import to_floats
+from chunglu_dask.readers.numerals import to_floats, with_grouping_of
 from chunglu_dask.readers.options import FileOptions, check_options
 from chunglu_dask.readers.pairs import ROWS_FOR_A_PATTERN, is_increasing, lists_nodes, refuse_edges
 from chunglu_dask.readers.source import open_source
@@ -38,8 +38,9 @@ def read_histogram(
         table = open_table(source, settings, least_columns=2)
         pair, sure = _choose_columns(table) if columns is None else (table.find_pair(columns), True)
         (first, second), where = table.read(pair, numbers=pair)
-        degrees = as_weights(to_floats(first, where, "degree", table.style), where, "degree")
         counts = to_floats(second, where, "count", table.style)
+        style = with_grouping_of(second, counts, table.style)
+        degrees = as_weights(to_floats(first, where, "degree", style), where, "degree")
         if not sure:
             _refuse_lookalikes(table, pair, degrees, as_weights(counts, where, "count"))
         histogram = from_histogram(degrees, as_counts(counts, where))

@@ -77,7 +77,7 @@ def _header_row(rows: Sequence[Row], kinds: list[str], length: int) -> int | Non
     start = next((i for i, row in enumerate(top) if _may_be_data(row, kinds)), len(top))
     above = [i for i in range(start) if _spans_table(top[i], len(kinds), length)]
     if named := [i for i in above if _has_known_name(top[i])]:
-        return named[-1]
+        return max(reversed(named), key=lambda i: _known_names(top[i]))
     if start < len(top) and not above and _is_numbered_header(top[start], rows, kinds):
         return start
     for i in range(start + 1, min(len(top), 10)):
@@ -89,11 +89,12 @@ def _header_row(rows: Sequence[Row], kinds: list[str], length: int) -> int | Non
             return i
     if not above:
         return None
-    # Below a header, a row of text is bad data; above a blank line or in one column, a title.
+    # Text below a header is bad data, so only a blank line or a phrase marks a title.
     after_blank = [i for i in above if i and top[i].line > top[i - 1].line + 1]
-    if kinds[0] == "number":
-        return above[-1]
-    return after_blank[-1] if after_blank else above[0]
+    above = [i for i in above if i >= max(after_blank, default=0)]
+    if len(kinds) == 1:
+        return next((i for i in above if " " not in top[i].cells[0]), above[-1])
+    return above[-1] if kinds[0] == "number" else above[0]
 
 
 def _spans_table(row: Row, width: int, length: int) -> bool:
@@ -143,6 +144,12 @@ def _is_numbered_header(row: Row, rows: Sequence[Row], kinds: list[str]) -> bool
 def _has_known_name(row: Row) -> bool:
     cells = [cell for cell in row.cells if cell]
     return bool(endpoint_columns(cells)) or any(role(cell) not in (None, "index") for cell in cells)
+
+
+def _known_names(row: Row) -> tuple[int, bool]:
+    """Rank a header by its known names; a single letter may as well be a bad value."""
+    known = [cell for cell in row.cells if cell and role(cell)]
+    return len(known), any(len(cell) > 1 for cell in known)
 
 
 def _is_title(row: Row, below: Row, kinds: list[str]) -> bool:

@@ -24,7 +24,8 @@ def matrix_market_rows(text: Text) -> Rows:
     if not (banner := _BANNER.match(first.lower())):
         raise InputError(
             f'{text.name}, line 1: "{first:.80}" is not the banner of a sparse matrix, such as '
-            '"%%MatrixMarket matrix coordinate pattern symmetric".'
+            '"%%MatrixMarket matrix coordinate pattern symmetric". '
+            "If this is a list of edges, give --format text."
         )
     rows = split_rows(head, 1, SPACES, text.name)
     size, entry = next(rows, None), next(rows, None)

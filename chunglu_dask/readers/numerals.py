@@ -14,8 +14,9 @@ from chunglu_dask.weights.checks import Where
 
 #: Marks that only ever group digits: spaces of three widths, apostrophes, the underscore.
 _GROUPING = " \u00a0\u202f\u2009'\u2019_"
+SPREADSHEET_ERROR = r"#(?:N/A|NV|[A-Z/0]{3,8}[!?])"
 #: What programs write for a value that is not there.
-MISSING = r"(?i:|na|n/a|nan|null|none|<na>|#n/a|#[a-z/0]+[!?]|#name\?|\\n|-|\?|\.)"
+MISSING = rf"(?i:|na|n/a|nan|null|none|<na>|\\n|-|\?|\.)|{SPREADSHEET_ERROR}"
 _NOT_FINITE = r"[+-]?(?i:inf|infinity|nan)"
 #: "1.234" and "1,234" are each a thousand times as much in one country as in another.
 _TWO_READINGS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
@@ -74,6 +75,14 @@ def to_floats(values: pa.Array, where: Where, noun: str, style: NumberStyle) -> 
     decimal = _decimal_mark(texts, where, noun, style)
     digits = pc.replace_substring_regex(texts, rf"[^0-9a-zA-Z+\-{decimal}]", "")
     return to_numpy(pc.replace_substring(digits, decimal, ".").cast(pa.float64()))
+
+
+def with_grouping_of(values: pa.Array, numbers: Floats, style: NumberStyle) -> NumberStyle:
+    """Return `style` with the decimal mark that is proved by `values` being read as `numbers`."""
+    if is_number(values.type) or style.decimal or style.thousands:
+        return style
+    grouped = np.flatnonzero(matches(values.cast(TEXT), _TWO_READINGS) & (numbers >= 1000))
+    return style._replace(decimal=_other(values[grouped[0]].as_py()[-4])) if len(grouped) else style
 
 
 def _decimal_mark(texts: pa.Array, where: Where, noun: str, style: NumberStyle) -> str:

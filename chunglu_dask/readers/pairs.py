@@ -58,6 +58,16 @@ def lists_nodes(first: Floats, second: Floats) -> bool:
     return rows >= 50 and not rises_then_falls and first.max() > 0
 
 
+def is_numbered_and_jagged(first: Floats, second: Floats) -> bool:
+    """Whether `first` counts up by one and `second` jumps about, as no real histogram does."""
+    rows = len(first)
+    if rows < 12 or first[0] > 1 or not np.array_equal(first, first[0] + np.arange(rows)):
+        return False
+    above = second > np.median(second)
+    crossings = np.count_nonzero(above[1:] != above[:-1])
+    return bool(crossings >= max(6, rows // 4) and 4 * np.count_nonzero(second == 0) <= rows)
+
+
 def is_increasing(values: Floats) -> bool:
     """Whether every value is above the one before."""
     return bool((np.diff(values) > 0).all())

@@ -7,7 +7,7 @@ from itertools import chain
 
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.layout import Row
-from chunglu_dask.readers.numerals import looks_missing
+from chunglu_dask.readers.numerals import SPREADSHEET_ERROR
 from chunglu_dask.readers.options import SPACES
 
 COMMENT_MARKS = ("#", "%", "//")
@@ -15,12 +15,13 @@ COMMENT_MARKS = ("#", "%", "//")
 NO_SEPARATOR = "\0"
 #: NetworkX ends each edge with a dictionary of its attributes.
 _TRAILER = re.compile(r"[ \t]#(?:[ \t]|$)|[ \t,;|]\{['}]")
+_ERROR_CELL = re.compile(SPREADSHEET_ERROR + r"(?:[\s,;|]|$)")
 
 
 def is_comment(line: str) -> bool:
     """Whether `line` starts as a comment does. A spreadsheet's "#N/A" is a value."""
     line = line.lstrip()
-    return line.startswith(COMMENT_MARKS) and not looks_missing(line.rstrip(" \t,;"))
+    return line.startswith(COMMENT_MARKS) and not _ERROR_CELL.match(line)
 
 
 def split_rows(

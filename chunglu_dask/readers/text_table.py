@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 import pyarrow as pa
@@ -59,8 +60,10 @@ class TextTable(Table):
     def _parse(
         self, block: Block, wanted: Sequence[int], types: dict[int, pa.DataType]
     ) -> Iterator[Batch]:
+        if block.data.isspace():
+            return
         if (columns := self._parse_regular(block.data, wanted, types)) is not None:
-            yield Batch(columns, lambda index: self._place(block, index))
+            yield Batch(columns, partial(self._place, block.line))
         elif len(block.data) > _SLOW_BYTES and (
             middle := line_boundary(block.data, len(block.data) // 2)
         ):
@@ -68,10 +71,11 @@ class TextTable(Table):
                 yield from self._parse(half, wanted, types)
         elif rows := list(self._rows(block)):
             columns = [text_array([row.cells[column] for row in rows]) for column in wanted]
-            yield Batch(columns, lambda index: self._place(block, index))
+            yield Batch(columns, partial(self._place, block.line))
 
-    def _place(self, block: Block, index: int) -> str:
-        # Line numbers are worked out only when a message needs one.
+    def _place(self, first_line: int, index: int) -> str:
+        # The text is read again, as only a message ever needs a line's number.
+        block = next(self._text.blocks(first_line))
         while len(block.data) > _SLOW_BYTES:
             first, second = block.cut(line_boundary(block.data, len(block.data) // 2))
             if not first.data:
@@ -189,7 +193,7 @@ def one_line_table(text: Text, head: list[str], options: Options) -> Table | Non
         may_be_header = len(title) == len(start) or (len(title) > 1 and sep != SPACES)
         if len(start) == 2 or may_be_header or any(map(looks_numeric, title[:2])):
             return None
-    if sum(len(block.data.strip()) for block in text.blocks(len(head) + 1)):
+    if not all(block.data.isspace() for block in text.blocks(len(head) + 1)):
         return None
     values = pc.utf8_trim_whitespace(pc.split_pattern(text_array([line]), sep).flatten())
     data = Batch([values], lambda index: f"{text.name}, line {number}, value {index + 1}")

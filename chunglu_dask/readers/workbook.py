@@ -20,6 +20,8 @@ MAX_SHEET_ROWS = 2**20
 def sheet_table(source: Source, options: Options) -> Table:
     """Read the sheet that `options` names, or the only one that has numbers."""
     openpyxl = require("openpyxl", "excel")
+    # Cells that hold numbers are spelled in the style that the options give for those with text.
+    decimal = options.decimal or ("," if options.thousands == "." else ".")
     try:
         with source.open_seekable() as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions
@@ -28,7 +30,7 @@ def sheet_table(source: Source, options: Options) -> Table:
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
             sheet = _choose_sheet(book.worksheets, source.name, options.sheet_name)
             name = f'{source.name}, sheet "{sheet.title}"'
-            rows = _rows(sheet, name)
+            rows = _rows(sheet, name, decimal)
             formulas = openpyxl.load_workbook(stream, read_only=True)[sheet.title]
             _refuse_bare_formulas(formulas, rows, name)
     except InputError:
@@ -46,8 +48,7 @@ def sheet_table(source: Source, options: Options) -> Table:
     data = Batch(columns, lambda index: f"{name}, row {body[index].line}")
     table = MemoryTable(source.name, f'sheet "{sheet.title}"', layout.names, data, layout.kinds)
     table.header_guessed = options.header is None
-    # Cells that hold numbers are written with a point, whatever the workbook shows.
-    table.style = NumberStyle(thousands=options.thousands if options.thousands != "." else None)
+    table.style = NumberStyle(options.decimal, options.thousands)
     return table
 
 
@@ -73,12 +74,18 @@ def _choose_sheet(sheets: list[Any], name: str, wanted: str | int | None) -> Any
     return (numeric or filled or sheets)[0]
 
 
-def _rows(sheet: Any, name: str) -> list[Row]:
+def _cell(value: Any, decimal: str) -> str:
+    if isinstance(value, float):
+        return repr(value).replace(".", decimal)
+    return "" if value is None else str(value).strip()
+
+
+def _rows(sheet: Any, name: str, decimal: str) -> list[Row]:
     rows = []
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if line > MAX_SHEET_ROWS:
             raise InputError(f"{name} has more rows than the limit of {MAX_SHEET_ROWS:,}.")
-        cells = ["" if value is None else str(value).strip() for value in values]
+        cells = [_cell(value, decimal) for value in values]
         if any(cells) and not cells[0].startswith("# "):
             rows.append(Row(line, cells))
     return rows

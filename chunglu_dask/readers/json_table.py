@@ -35,8 +35,6 @@ def json_table(text: Text, options: Options) -> Table:
     if len({len(column) for column in columns}) > 1:
         sizes = ", ".join(f'"{n}" has {len(c)}' for n, c in zip(names or [], columns, strict=False))
         raise InputError(f"{text.name}: its lists differ in length: {sizes:.200}.")
-    if names and len(names) != len(columns):
-        raise InputError(f"{text.name} is not laid out as a table.")
     where = row_namer(text.name, "entry", 1)
     if keys is not None:
         columns, names = [keys, *columns], names and ["", *names]
@@ -45,7 +43,7 @@ def json_table(text: Text, options: Options) -> Table:
     kinds = column_kinds([Row(0, list(cells)) for cells in sample], len(columns))
     table = MemoryTable(text.name, "JSON", names, Batch(arrays, where), kinds)
     table.style = NumberStyle(options.decimal, options.thousands)
-    table.keyed = keys is not None and names is None
+    table.keyed = keys is not None and names is None and len(columns) == 2
     return table
 
 

@@ -124,6 +124,7 @@ def test_numbers_are_read_in_their_own_style(write, contents, text, options, exp
         ("\n \n# nothing\n", "no data"),
         pytest.param(gzip.compress(b"\n" * 10**6), "limit of 100,000 lines", id="blank"),
         ("degree\n", "no rows"),
+        ('{"index": [0, 1], "data": [[1, 2], [3, 4]]}', "--column"),
         ("[1, null]", "entry 2: the weight is missing"),
         ("[1, true]", 'entry 2: weight "true"'),
         ("[1,\n2,", "line 2: not valid JSON"),

@@ -1,0 +1,72 @@
+"""Exact Chung-Lu random graphs with billions of edges, on a laptop or a Dask cluster."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from chunglu_dask.errors import CapWarning, InputError, RunError
+from chunglu_dask.versions import __version__
+
+if TYPE_CHECKING:
+    from chunglu_dask.analysis.verify import Verification
+    from chunglu_dask.api.boundaries import balanced_boundaries
+    from chunglu_dask.api.dataset import Dataset, open_dataset
+    from chunglu_dask.api.graph import ChungLu
+    from chunglu_dask.api.results import Plan, Summary
+    from chunglu_dask.cluster.connection import connect
+    from chunglu_dask.cluster.mpi import mpi_client
+    from chunglu_dask.readers import read_degrees, read_histogram
+    from chunglu_dask.weights.containers import Weights, from_histogram
+    from chunglu_dask.weights.laws import constant, power_law
+
+# Imported on first use, so that `chunglu --help` loads neither numba nor Dask.
+_HOMES = {
+    "ChungLu": "api.graph",
+    "Dataset": "api.dataset",
+    "Plan": "api.results",
+    "Summary": "api.results",
+    "Verification": "analysis.verify",
+    "Weights": "weights.containers",
+    "balanced_boundaries": "api.boundaries",
+    "connect": "cluster.connection",
+    "constant": "weights.laws",
+    "from_histogram": "weights.containers",
+    "mpi_client": "cluster.mpi",
+    "open_dataset": "api.dataset",
+    "power_law": "weights.laws",
+    "read_degrees": "readers",
+    "read_histogram": "readers",
+}
+
+__all__ = [
+    "CapWarning",
+    "ChungLu",
+    "Dataset",
+    "InputError",
+    "Plan",
+    "RunError",
+    "Summary",
+    "Verification",
+    "Weights",
+    "__version__",
+    "balanced_boundaries",
+    "connect",
+    "constant",
+    "from_histogram",
+    "mpi_client",
+    "open_dataset",
+    "power_law",
+    "read_degrees",
+    "read_histogram",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,8 +1,28 @@
 """Names for the array types used throughout."""
 
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Edges = tuple[Ints, Ints]
+
+Nested = TypeVar("Nested")
+
+
+def frozen(value: Nested) -> Nested:
+    """Return an array, or a named tuple of them, as read-only views.
+
+    Numba compiles read-only arrays, such as mapped or unpickled ones, apart from writable ones.
+    Freezing all that a kernel only reads means that it is compiled once.
+    """
+    view: Any = value
+    if isinstance(value, np.ndarray):
+        view = np.asarray(value).view()
+        view.flags.writeable = False
+    elif isinstance(value, tuple):
+        view = type(value)(*map(frozen, value))
+    result: Nested = view
+    return result

@@ -1,13 +1,14 @@
 """A path or URL with its file system, which never shows its credentials."""
 
+import contextlib
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import fsspec
 
-from chunglu_dask.errors import InputError, require
+from chunglu_dask.errors import InputError, RunError, require
 
 PathLike = str | os.PathLike[str]
 StorageOptions = Mapping[str, Any] | None
@@ -17,6 +18,11 @@ def redact(text: str) -> str:
     """Remove the user, password and query from every URL in `text`."""
     text = re.sub(r"(\w://)[^/\s]*@", r"\1", text)
     return re.sub(r"(\w://[^\s?]*)\?[^\s'\"]*", r"\1", text)
+
+
+def lies_in(url: str, folder: str) -> bool:
+    """Whether a path or URL is `folder`, or somewhere below it."""
+    return (os.path.realpath(url) + "/").startswith(os.path.realpath(folder) + "/")
 
 
 class Location:
@@ -56,6 +62,11 @@ class Location:
         """The absolute path or URL, without credentials."""
         return self.path if self.is_local else self._name
 
+    @property
+    def parent(self) -> "Location":
+        """The folder that this lies in."""
+        return Location(self.fs, os.path.dirname(self.path), os.path.dirname(self._name) or ".")
+
     def open(self) -> Any:
         """Open the file to read bytes."""
         return open(self.path, "rb") if self.is_local else self.fs.open(self.path, "rb")
@@ -63,6 +74,37 @@ class Location:
     def exists(self) -> bool:
         """Whether there is a file or folder here."""
         return bool(self.fs.exists(self.path))
+
+    def names(self) -> list[str]:
+        """List this folder, which may be missing."""
+        try:
+            paths = self.fs.ls(self.path, detail=False)
+        except FileNotFoundError:
+            return []
+        inside = (path.rstrip("/") for path in paths)
+        return sorted(path.rpartition("/")[2] for path in inside if path != self.path)
+
+    def remove(self) -> None:
+        """Remove this file, or this folder with all in it, if it is there."""
+        with contextlib.suppress(FileNotFoundError):
+            if self.fs.isdir(self.path) and not (self.is_local and os.path.islink(self.path)):
+                # Not `rm`, which takes brackets and stars in a path for a pattern.
+                for name in self.names():
+                    (self / name).remove()
+                if self.is_local:
+                    os.rmdir(self.path)
+            else:
+                self.fs.rm_file(self.path)
+
+    @contextlib.contextmanager
+    def explaining_errors(self, advice: str = "") -> Iterator[None]:
+        """Turn failures of the storage into a `RunError` that names this place."""
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, OSError) or "botocore" in type(error).__module__:
+                raise RunError(redact(f"{self}: {error}. {advice}".strip())) from None
+            raise
 
     def __truediv__(self, name: str) -> "Location":
         return Location(self.fs, f"{self.path}/{name}", f"{self._name.rstrip('/')}/{name}")

@@ -5,7 +5,7 @@ from typing import Any
 
 from dask.delayed import Delayed, delayed
 
-#: Nodes to a task: 16 MB of weights. No result depends on it.
+#: Nodes to a task and to a file of vertices: 16 MB of weights. No edge depends on it.
 CHUNK_NODES = 2**21
 
 

@@ -52,6 +52,10 @@ class Weights(ABC):
         """Return one checked weight for each node from `start` to `stop`."""
 
     @abstractmethod
+    def whole(self) -> Chunk:
+        """Return all the weights as one chunk."""
+
+    @abstractmethod
     def tasks(self) -> list[Delayed]:
         """Return tasks that yield these weights as consecutive `Chunk`s."""
 
@@ -80,6 +84,9 @@ class Histogram(Weights):
 
     def read(self, start: int, stop: int) -> Floats:
         return np.repeat(self.degrees, np.diff(np.clip(self.offsets, start, stop)))
+
+    def whole(self) -> Chunk:
+        return Chunk(0, self.degrees, self.counts)
 
     def tasks(self) -> list[Delayed]:
         return [
@@ -111,6 +118,9 @@ class PerNode(Weights):
 
     def read(self, start: int, stop: int) -> Floats:
         return _checked_chunk(self.column.read(start, stop), start, self.origin).values
+
+    def whole(self) -> Chunk:
+        return _checked_chunk(self.column.read(0, len(self)), 0, self.origin)
 
     def tasks(self) -> list[Delayed]:
         return [

@@ -1,0 +1,46 @@
+"""HTML: the report, and the tables that notebooks show. Every value is escaped."""
+
+import base64
+import io
+from collections.abc import Mapping
+from typing import Any
+
+from chunglu_dask.analysis.verify import Verification
+
+
+def facts_table(title: str, facts: Mapping[str, object]) -> str:
+    """Return a table of names and values."""
+    return _render("facts.html", title=title, facts=facts)
+
+
+def report_page(
+    name: str,
+    headline: str,
+    verification: Verification,
+    figures: Mapping[str, Any],
+    facts: Mapping[str, object],
+    snippets: Mapping[str, str],
+) -> str:
+    """Return a page that loads nothing else."""
+    pictures = {heading: _as_svg(figure) for heading, figure in figures.items()}
+    return _render(
+        "report.html",
+        name=name,
+        headline=headline,
+        verification=verification,
+        pictures=pictures,
+        facts=facts,
+        snippets=snippets,
+    )
+
+
+def _as_svg(figure: Any) -> str:
+    figure.savefig(picture := io.BytesIO(), format="svg", metadata={"Date": None})
+    return base64.b64encode(picture.getvalue()).decode()
+
+
+def _render(template: str, **values: object) -> str:
+    import jinja2
+
+    environment = jinja2.Environment(loader=jinja2.PackageLoader(__package__), autoescape=True)
+    return environment.get_template(template).render(values)

@@ -1,0 +1,148 @@
+"""Pictures of degrees and of plans."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from chunglu_dask.analysis.degrees import DegreeHistogram
+from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.choices import DIRECTED, UNDIRECTED
+from chunglu_dask.errors import require
+from chunglu_dask.jobs.model import Model
+from chunglu_dask.jobs.plan import Partition
+from chunglu_dask.model.expected import Population
+from chunglu_dask.weights.containers import Chunk
+from chunglu_dask.weights.weighing import Weighed
+
+_BINS_PER_DECADE = 6
+#: Above this mean a Poisson distribution is taken to be normal.
+_NORMAL_FROM = 200
+_BLUE, _ORANGE, _GREY = "#1f6fb4", "#e07b00", "#555555"
+
+
+def plot_degrees(model: Model, generated: dict[str, DegreeHistogram], ax: Any = None) -> Any:
+    """Draw requested, expected and generated degrees; a directed graph gets two panels."""
+    panels = {"out": [0], "in": [1]} if model.options.kind == DIRECTED else {"all": [0, 1]}
+    axes = _axes(ax, len(panels), 5.2)
+    for panel, (mode, sides) in zip(axes, panels.items(), strict=True):
+        _draw_degrees(panel, model, sides[: len(model.sides)], generated[mode])
+        panel.set_xlabel("degree" if mode == "all" else f"{mode}-degree")
+    return axes[0].figure
+
+
+def plot_costs(partitions: Sequence[Partition], scheme: str, ax: Any = None) -> Any:
+    """Draw each partition's expected cost."""
+    (ax,) = _axes(ax, 1, 3.2)
+    costs = np.array([partition.cost for partition in partitions])
+    ax.stairs(costs, np.arange(len(costs) + 1) - 0.5, fill=True, color=_BLUE)
+    ax.axhline(costs.mean(), color=_ORANGE, linestyle="--", label="mean")
+    ax.set(xlabel="partition", ylabel="expected cost, in edges")
+    ax.set_title(f"{scheme}: the largest is {imbalance(partitions):.2f} times the mean")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.legend(frameon=False, loc="upper right")
+    ax.margins(y=0.2)
+    return ax.figure
+
+
+def imbalance(partitions: Sequence[Partition]) -> float:
+    """Return the largest cost over the mean."""
+    costs = [partition.cost for partition in partitions]
+    return max(costs) * len(costs) / sum(costs) if any(costs) else 1.0
+
+
+def _axes(given: Any, count: int, height: float) -> list[Any]:
+    if given is not None:
+        return list(np.ravel(given))
+    pyplot = require("matplotlib.pyplot", "plot")
+    figure, axes = pyplot.subplots(1, count, figsize=(6.4 * count, height), layout="constrained")
+    pyplot.close(figure)  # or a notebook would show it twice
+    return list(np.ravel(axes))
+
+
+def _draw_degrees(ax: Any, model: Model, sides: list[int], generated: DegreeHistogram) -> None:
+    requested = _joined([model.surveys[side].cells.population for side in sides])
+    expected = _joined([_expected(model, side) for side in sides])
+    largest = max(requested.weights.max(initial=1), generated.degrees.max(initial=1))
+    steps = np.arange(math.ceil(math.log10(largest + 1) * _BINS_PER_DECADE) + 2)
+    edges = np.unique(np.round(10.0 ** (steps / _BINS_PER_DECADE))) - 0.5
+    centres = np.sqrt((edges[:-1] + 0.5) * (edges[1:] - 0.5))
+
+    def draw(nodes: Floats, **style: Any) -> None:
+        ax.plot(centres, np.where(nodes >= 0.2, nodes / np.diff(edges), np.nan), **style)
+
+    asked = np.histogram(requested.weights, edges, weights=requested.counts)[0]
+    draw(asked, label="requested", color=_GREY, marker="s", markersize=8, fillstyle="none", ls="")
+    draw(_poisson_mixture(expected, edges), label="expected from the model", color=_ORANGE)
+    made = np.histogram(generated.degrees, edges, weights=generated.counts)[0]
+    draw(made, label="generated", color=_BLUE, marker="o", markersize=4, ls="")
+    ax.set(xlim=(0.8, edges[-1]), ylabel="nodes per degree")
+    if not (asked.any() or made.any()):
+        ax.set_ylim(0.1, 10)
+    ax.set(xscale="log", yscale="log")
+    ax.legend(frameon=False)
+    notes = _explanations(model, sides, requested, expected, generated)
+    caption = "\n".join(textwrap.fill(note, 88) for note in notes)
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
+    ax.annotate(caption, (0, 0), (-30, -42), fontsize=8.5, color=_GREY, **place)
+
+
+def _expected(model: Model, side: int) -> Population:
+    """Return the expected degree of each cell's nodes."""
+    weights, counts = model.cells[side].population
+    twins = weights if model.options.kind == UNDIRECTED else np.zeros(len(weights))
+    nodes = Weighed(Chunk(0, weights, counts), weights, twins)
+    opposite = model.cells[::-1][side].population
+    return Population(model.scales.expected_degrees(nodes, opposite), counts)
+
+
+def _joined(populations: list[Population]) -> Population:
+    weights, counts = zip(*populations, strict=True)
+    return Population(np.concatenate(weights), np.concatenate(counts))
+
+
+def _poisson_mixture(expected: Population, edges: Floats) -> Floats:
+    """Return the nodes expected between `edges`, if each degree is a Poisson variate."""
+    positive = expected.weights > 1e-9
+    _, group = np.unique(np.round(64 * np.log(expected.weights[positive])), return_inverse=True)
+    counts = np.bincount(group, expected.counts[positive])
+    means = np.bincount(group, (expected.weights * expected.counts)[positive]) / counts
+    degrees: Ints = np.arange(2 * _NORMAL_FROM)
+    log_factorials = np.cumsum(np.log(np.maximum(degrees, 1)))
+    nodes = np.zeros(len(edges) - 1)
+    for mean, count in zip(means, counts, strict=True):
+        if mean < _NORMAL_FROM:
+            chances = np.exp(degrees * math.log(mean) - mean - log_factorials)
+            nodes += count * np.histogram(degrees, edges, weights=chances)[0]
+        else:
+            nodes += (
+                count * np.diff([math.erf(z) for z in (edges - mean) / math.sqrt(2 * mean)]) / 2
+            )
+    return nodes
+
+
+def _explanations(
+    model: Model,
+    sides: list[int],
+    requested: Population,
+    expected: Population,
+    generated: DegreeHistogram,
+) -> list[str]:
+    unasked = sum(len(model.sides[side]) for side in sides) - int(requested.counts.sum())
+    isolated = int(generated.counts[generated.degrees == 0].sum())
+    foreseen = unasked + float(np.exp(-expected.weights) @ expected.counts)
+    notes = [
+        "A weight is a mean, around which the degree varies like a Poisson count: 37% of the "
+        f"nodes of weight 1 get no edge. Degree 0 is off this scale: {isolated:,} nodes have it "
+        f"(about {foreseen:,.0f} expected, {unasked:,} requested)."
+    ]
+    hub, reach = requested.weights.max(initial=0), expected.weights.max(initial=0)
+    if reach < 0.95 * hub - 1:
+        cause = "The cap at 1" if model.options.variant == "original" else "This variant"
+        notes.append(
+            f"{cause} starves hubs: the largest asks for {hub:,.0f} neighbours and expects "
+            f"{reach:,.0f}. match_degrees gives every node its degree."
+        )
+    return notes

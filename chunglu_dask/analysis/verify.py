@@ -1,0 +1,185 @@
+"""Judging a dataset: its files, the edges in them, and their statistics."""
+
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from dask.delayed import delayed
+
+from chunglu_dask.analysis.degrees import EdgeSource
+from chunglu_dask.analysis.scan import EdgeScanner, Scan, scan_vertices
+from chunglu_dask.analysis.statistics import degree_problems, edge_count_problems
+from chunglu_dask.cluster.runner import Meter, Runner
+from chunglu_dask.jobs.files import file_problems
+from chunglu_dask.jobs.plan import Partition
+from chunglu_dask.jobs.recipe import (
+    recorded_numbering,
+    recorded_sample,
+    vertex_files,
+    weight_column,
+)
+from chunglu_dask.jobs.sampler import Sampler
+from chunglu_dask.jobs.stream import as_hex, tally_share
+from chunglu_dask.planning.graphs import Sealed, shared
+from chunglu_dask.storage.edges import edge_files, read_edges
+from chunglu_dask.storage.location import Location
+from chunglu_dask.storage.manifest import Json
+from chunglu_dask.versions import STREAM_VERSION
+from chunglu_dask.weights.census import add_digests
+
+#: The most partitions that are made again, spread evenly from the first to the last.
+_REMADE = 32
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The verdict on a dataset. It is true if the dataset passed."""
+
+    #: Each check that was made, with the problems that it found.
+    checks: dict[str, list[str]]
+
+    @property
+    def problems(self) -> list[str]:
+        """All that is wrong, in words."""
+        return [problem for problems in self.checks.values() for problem in problems]
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is wrong."""
+        return not self.problems
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `chunglu verify --json` prints."""
+        return {"ok": self.ok, "problems": self.problems, "checks": self.checks}
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __str__(self) -> str:
+        return "\n".join(
+            f"{'FAILED' if problems else 'ok':<6}  {check}"
+            + "".join(f"\n          {problem}" for problem in problems)
+            for check, problems in self.checks.items()
+        )
+
+    def __repr__(self) -> str:
+        if self.ok:
+            return f"<Verification: all {len(self.checks)} checks passed>"
+        return f"<Verification: {len(self.problems)} problems, the first: {self.problems[0]}>"
+
+
+def verify(folder: Location, manifest: Json, runner: Runner) -> Verification:
+    """Make every check, stopping only where a failure leaves the rest without meaning."""
+    return Verification(dict(_checks(folder, manifest, runner)))
+
+
+def stored_edges(folder: Location, manifest: Json) -> EdgeSource:
+    """Return a dataset's edges as a source."""
+    recipe, files = manifest["recipe"], [folder / entry["path"] for entry in edge_files(manifest)]
+    read = functools.partial(read_edges, both_directions=recipe["both_directions"])
+    return EdgeSource(
+        recipe["kind"], recorded_numbering(manifest), read, files, manifest["num_edges"]
+    )
+
+
+def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[str, list[str]]]:
+    problems = file_problems(folder, manifest, runner)
+    yield "Every file is there, with its size and checksum, and no other", problems
+    if problems:
+        return
+    problems = _vertex_problems(folder, manifest, runner)
+    yield "The vertices have every id and the recorded weights", problems
+    if problems:
+        return
+
+    sample = recorded_sample(folder, manifest)
+    sampler, model = sample.sampler(runner, with_ranks=True), sample.preparation.model(runner)
+    scans, remade = _scan_edges(folder, manifest, sampler, runner)
+    problems = [problem for scan in scans for problem in scan.problems]
+    yield "Ids are in range, no pair repeats, and loops are as asked for", problems
+    if not all(scan.countable for scan in scans):
+        return
+
+    num_edges = sum(scan.num_edges for scan in scans)
+    fingerprint = as_hex(add_digests([int(scan.fingerprint, 16) for scan in scans]))
+    totals = {
+        "num_edges": num_edges,
+        "fingerprint": fingerprint,
+        "num_nodes": sample.numbering.num_nodes,
+    }
+    yield (
+        "The totals are the manifest's",
+        [
+            f"the graph has {key} {value}, but the manifest says {manifest[key]}"
+            for key, value in totals.items()
+            if value != manifest[key]
+        ],
+    )
+    if remade:
+        yield (
+            f"{len(remade)} of {len(scans)} partitions, made again, have the same edges",
+            [
+                f"{edge_files(manifest)[index]['path']} does not hold the edges that the seed gives"
+                for index, again in remade.items()
+                if again["fingerprint"] != scans[index].fingerprint
+            ],
+        )
+    yield "The number of edges fits the model", edge_count_problems(model, num_edges)
+    bands, nodes = degree_problems(model, stored_edges(folder, manifest), runner)
+    yield "The degrees fit the model in each band of weights", bands
+    yield "Each node's degree fits the model", nodes
+
+
+def _vertex_problems(folder: Location, manifest: Json, runner: Runner) -> list[str]:
+    recipe, numbering = manifest["recipe"], recorded_numbering(manifest)
+    problems = []
+    for side, recorded in enumerate(recipe["sides"]):
+        entries, column = vertex_files(manifest, side), weight_column(recipe["kind"], side)
+        starts = np.cumsum([0] + [entry["rows"] for entry in entries]).tolist()
+        results = runner.compute(
+            [
+                delayed(scan_vertices)(
+                    folder / entry["path"], entry, numbering, side, start, column
+                )
+                for entry, start in zip(entries, starts, strict=False)
+            ]
+        )
+        found = [problem for _, problem in results if problem]
+        digest = as_hex(add_digests([digest for digest, _ in results]))
+        if not found and digest != recorded["weights_digest"]:
+            found = [f"the {column}s in vertices/ are not those that the manifest records"]
+        problems += found
+    return problems
+
+
+def _scan_edges(
+    folder: Location, manifest: Json, sampler: Sampler, runner: Runner
+) -> tuple[list[Scan], dict[int, Json]]:
+    """Return the scan of each file of edges, and the tallies of the partitions made again."""
+    entries = edge_files(manifest)
+    shares = [Partition.from_dict(part).share for part in manifest["partitions"]]
+    chosen = np.unique(np.linspace(0, len(shares) - 1, _REMADE).round().astype(int)).tolist()
+    if manifest["stream_version"] != STREAM_VERSION:
+        chosen = []
+    work = manifest["num_edges"] * (1 + len(chosen) / len(shares))
+    with runner.tracking("Checking edges", work) as meter:
+        common = shared((folder, sampler, manifest["recipe"]["both_directions"], meter))
+        scans = [
+            delayed(scan_file)(common, Sealed(pair)) for pair in zip(entries, shares, strict=True)
+        ]
+        again = [delayed(make_again)(common, Sealed(shares[index])) for index in chosen]
+        results = runner.compute([*scans, *again])
+    return results[: len(scans)], dict(zip(chosen, results[len(scans) :], strict=True))
+
+
+def scan_file(common: tuple[Location, Sampler, bool, Meter], part: Sealed) -> Scan:
+    """Scan one partition's file."""
+    (folder, sampler, both_directions, meter), (entry, share) = common, part.value
+    return EdgeScanner(sampler, share, both_directions).scan(folder / entry["path"], entry, meter)
+
+
+def make_again(common: tuple[Location, Sampler, bool, Meter], share: Sealed) -> Json:
+    """Tally one partition as the seed gives it."""
+    return tally_share(common[3], common[1], share.value)

@@ -1,0 +1,10 @@
+"""The values that options can take. The command line lists them without importing any library."""
+
+UNDIRECTED, DIRECTED, BIPARTITE = KINDS = ("undirected", "directed", "bipartite")
+#: Compiled code knows a variant by its position here.
+VARIANTS = ("original", "maxent", "norros-reittu")
+FAST, REFERENCE = KERNELS = ("fast", "reference")
+SCHEMES = ("ucp", "naive", "rrp")
+ENCODINGS = ("delta", "plain")
+COMPRESSIONS = ("none", "snappy", "zstd", "gzip", "lz4")
+EXPORT_FORMATS = ("edgelist", "mtx", "metis")

@@ -1,0 +1,151 @@
+"""The commands: options in, one library call, a result out."""
+
+import json
+from typing import Any
+
+import click
+
+import chunglu_dask as cl
+from chunglu_dask.choices import EXPORT_FORMATS
+from chunglu_dask.cli.options import (
+    COLUMNS,
+    DIALECT,
+    JSON,
+    MODEL,
+    PLACE,
+    PLANNING,
+    RANKS,
+    SETTINGS,
+    SOURCE,
+    STORAGE,
+    WRITING,
+    Command,
+    with_groups,
+)
+from chunglu_dask.cli.place import running, settings
+from chunglu_dask.cli.source import build_graph, check_source, encoding
+
+_GRAPH = (SOURCE, COLUMNS, DIALECT, MODEL)
+_RUN = (PLACE, SETTINGS, RANKS, STORAGE)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(cl.__version__, prog_name="chunglu-dask")
+def chunglu() -> None:
+    """Exact Chung-Lu random graphs with billions of edges, on a laptop or a Dask cluster.
+
+    \b
+    Try:  chunglu generate demo --nodes 1M --mean-degree 40 --exponent 2.5 --seed 1
+    """
+
+
+chunglu.command_class = Command
+
+
+@chunglu.command()
+@click.argument("out")
+@with_groups(*_GRAPH, WRITING, PLANNING, *_RUN, JSON)
+def generate(out: str, **values: Any) -> None:
+    """Write a graph to the folder or URL OUT, as Parquet.
+
+    Run it again to finish an interrupted run or to repair a damaged file.
+    """
+    check_source(values)
+    with running(values) as client:
+        options = {**WRITING.given(values), **PLANNING.given(values), **STORAGE.given(values)}
+        options.update(encoding(values, of_parquet=True))
+        dataset = build_graph(values).to_parquet(out, client=client, **options)
+        _print(dataset, values)
+    if not values["json"]:
+        from chunglu_dask.storage.snippets import duckdb_query
+
+        click.echo(
+            f"\nQuery it with DuckDB, or read edges/ with Spark:\n  {duckdb_query(dataset.path)};"
+        )
+
+
+@chunglu.command()
+@with_groups(*_GRAPH, PLANNING, *_RUN, JSON)
+@click.option("--degree-histogram", is_flag=True, help="Count the degrees too.")
+def summarize(degree_histogram: bool, **values: Any) -> None:
+    """Make every edge, store none, and print their count and fingerprint."""
+    check_source(values)
+    with running(values) as client:
+        graph = build_graph(values)
+        _print(graph.summarize(degree_histogram, client=client, **PLANNING.given(values)), values)
+
+
+@chunglu.command()
+@with_groups(*_GRAPH, PLANNING, *_RUN, JSON)
+def plan(**values: Any) -> None:
+    """Print the edges, bytes and partitions to expect, and make no edge."""
+    check_source(values)
+    with running(values) as client:
+        _print(build_graph(values).plan(client=client, **PLANNING.given(values)), values)
+
+
+@chunglu.command()
+@click.argument("out")
+@with_groups(*_RUN, JSON)
+def verify(out: str, **values: Any) -> int:
+    """Check the files of the dataset OUT, and the graph in them."""
+    with running(values) as client:
+        verification = cl.open_dataset(out, **STORAGE.given(values)).verify(client)
+        _print(verification, values)
+    return 0 if verification.ok else 1
+
+
+@chunglu.command()
+@click.argument("out")
+@click.argument("file")
+@with_groups(*_RUN)
+def report(out: str, file: str, **values: Any) -> int:
+    """Write the checks, plots and provenance of OUT to the HTML page FILE."""
+    with running(values) as client:
+        verification = cl.open_dataset(out, **STORAGE.given(values)).report(file, client=client)
+    click.echo(
+        f"Wrote {file}: {'all checks passed' if verification else 'CHECKS FAILED'}.", err=True
+    )
+    return 0 if verification.ok else 1
+
+
+@chunglu.command()
+@click.argument("out")
+@click.argument("file")
+@click.option("--format", type=click.Choice(EXPORT_FORMATS), help="[default: by FILE's name]")
+@click.option("--overwrite", is_flag=True, help="Replace FILE.")
+@with_groups(SETTINGS, STORAGE)
+def export(out: str, file: str, format: str | None, overwrite: bool, **values: Any) -> None:
+    """Write the dataset OUT as one text FILE; .gz, .bz2, .xz and .zst compress."""
+    with settings(values):
+        storage = STORAGE.given(values)
+        cl.open_dataset(out, **storage).export(file, format, overwrite=overwrite, **storage)
+
+
+@chunglu.command()
+@click.option(
+    "--connection-file", required=True, metavar="FILE", help="For --connect and connect()."
+)
+@click.option("--idle-timeout", metavar="TIME", default="1h", help="Stop when idle [default: 1h].")
+@click.option("--stop", is_flag=True, help="Stop the cluster of that file instead; needs no MPI.")
+@with_groups(SETTINGS, RANKS)
+def cluster(connection_file: str, idle_timeout: str, stop: bool, **values: Any) -> None:
+    """Under mpiexec or srun, keep a Dask cluster up for notebooks."""
+    from chunglu_dask.cluster.connection import advertised, wait_until_stopped
+
+    with settings(values):
+        if stop:
+            cl.connect(connection_file).shutdown()
+            return
+        with (
+            cl.mpi_client(idle_timeout=idle_timeout, **RANKS.given(values)) as client,
+            advertised(client, connection_file),
+        ):
+            workers = len(client.nthreads())
+            click.echo(f"{workers} workers are ready. Attach through {connection_file}.", err=True)
+            wait_until_stopped(client)
+    click.echo("The cluster has stopped.", err=True)
+
+
+def _print(result: Any, values: dict[str, Any]) -> None:
+    click.echo(json.dumps(result.to_dict()) if values["json"] else str(result))

@@ -1,0 +1,49 @@
+"""From the options for a run to a Dask client, or to none."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+import chunglu_dask as cl
+from chunglu_dask.cli.options import PLACE, RANKS, SETTINGS
+from chunglu_dask.cli.source import flag
+from chunglu_dask.cluster.launcher import launch
+
+
+def settings(values: dict[str, Any]) -> contextlib.AbstractContextManager[Any]:
+    """Apply the options that stand for site settings."""
+    import dask.config
+
+    given = {**SETTINGS.given(values), "workers": values.get("workers")}
+    return dask.config.set({f"chunglu.{k}": v for k, v in given.items() if v is not None})
+
+
+@contextlib.contextmanager
+def running(values: dict[str, Any]) -> Iterator[Any]:
+    """Yield the client that the options ask for, or None for this machine."""
+    place, ranks = PLACE.given(values), RANKS.given(values)
+    if len(place) > 1:
+        raise click.UsageError(f"Give only one of {' and '.join(map(flag, place))}.")
+    if ranks and "mpi" not in place:
+        raise click.UsageError(f"{flag(next(iter(ranks)))} needs --mpi.")
+    if launch().size > 1 and not {"mpi", "workers"} & set(place):
+        raise click.UsageError(
+            f"This is one of {launch().size} ranks that would all do the same work. Add --mpi to "
+            "share it, or --workers N if each rank has a job of its own."
+        )
+    with settings(values), _client(place, ranks) as client:
+        yield client
+
+
+def _client(place: dict[str, Any], ranks: dict[str, Any]) -> contextlib.AbstractContextManager[Any]:
+    if "mpi" in place:
+        return cl.mpi_client(**ranks)
+    if "connect" in place:
+        return cl.connect(place["connect"])
+    if "scheduler" in place:
+        from chunglu_dask.cluster.connection import connect_to_scheduler
+
+        return connect_to_scheduler(place["scheduler"])
+    return contextlib.nullcontext()

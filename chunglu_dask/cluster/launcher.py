@@ -1,0 +1,32 @@
+"""What mpiexec or srun says of this process through the environment, which needs no MPI library."""
+
+import os
+from typing import NamedTuple
+
+#: The variables for size and rank. Slurm's come last: an mpiexec within a job inherits them.
+_VARIABLES = (
+    ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    ("PMI_SIZE", "PMI_RANK"),
+    ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+)
+
+
+class Launch(NamedTuple):
+    """This process is number `rank` of `size`."""
+
+    size: int
+    rank: int
+
+
+def launch() -> Launch:
+    """Return how this process was started; without a launcher it is number 0 of 1."""
+    for size, rank in _VARIABLES:
+        if count := number_in(size):
+            return Launch(count, number_in(rank))
+    return Launch(1, 0)
+
+
+def number_in(variable: str) -> int:
+    """Return the whole number in an environment variable, or 0."""
+    value = os.environ.get(variable, "")
+    return int(value) if value.isdigit() else 0

@@ -1,0 +1,199 @@
+"""A Dask cluster on MPI ranks: rank 0 schedules, rank 1 runs the program, and the rest work."""
+
+import atexit
+import contextlib
+import importlib.util
+import logging
+import math
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import dask
+import dask_mpi
+import distributed
+import psutil
+from dask.utils import parse_bytes
+
+from chunglu_dask.cluster.ranks import Seat, World, default_memory, default_threads, own_seat
+from chunglu_dask.cluster.settings import seconds
+from chunglu_dask.errors import InputError, RunError, whole_number
+
+SCHEDULER_RANK, CLIENT_RANK = 0, 1
+#: How long the ranks get to leave in good order before all are ended.
+_GRACE_SECONDS = 8.0
+_LOOPBACK = "127.0.0.1"
+
+logger = logging.getLogger("chunglu_dask")
+
+
+@contextlib.contextmanager
+def mpi_client(
+    *,
+    interface: str | None = None,
+    nthreads: int | None = None,
+    memory_limit: int | str | None = None,
+    dashboard_address: str | None = None,
+    timeout: float | str | None = None,
+    idle_timeout: float | str | None = None,
+) -> Iterator[distributed.Client]:
+    """Start a cluster on the ranks of `mpiexec` or `srun`, and yield its client on one of them.
+
+    Every rank runs what comes before the `with`. Only one enters the block and goes on after it;
+    the others serve, and exit when it does. All connections use mutual TLS, with a key that is
+    made for this run and passed over MPI.
+
+    Args:
+        interface: The network interface, such as "ib0". By default loopback if all ranks share
+            a host, and else the one with the default route.
+        nthreads: Threads for each worker. By default Slurm's CPUs per task, or the rank's share.
+        memory_limit: For each worker, such as "4GB". By default the rank's share of the job's.
+        dashboard_address: Such as ":8787". By default a free port on loopback.
+        timeout: How long to wait for the ranks to start. By default `chunglu.timeout`.
+        idle_timeout: Stop the cluster once it has had no task for this long.
+    """
+    world = World(wait := seconds(timeout))
+    seats: list[Seat] = world.allgather(seat := own_seat())
+    try:
+        options = _worker_options(seat, seats, interface, nthreads, memory_limit)
+        idle, problem = None if idle_timeout is None else seconds(idle_timeout), None
+    except InputError as error:
+        problem = str(error)
+    if problem := next(filter(None, world.allgather(problem)), None):
+        _leave_unless(world.Get_rank() == min(CLIENT_RANK, world.Get_size() - 1), world)
+        raise InputError(problem)
+
+    keys = world.bcast(_new_keys() if world.Get_rank() == CLIENT_RANK else None, CLIENT_RANK)
+    with dask.config.set(_cluster_config(keys, idle)), _quiet_dask():
+        _boot(world, options, dashboard_address, wait)
+        with _client(world, wait) as client:
+            port = client.scheduler_info()["services"].get("dashboard")
+            if port and importlib.util.find_spec("bokeh"):
+                host = (dashboard_address or _LOOPBACK).partition(":")[0] or seats[0].host
+                logger.info("Dashboard on %s: http://%s:%s/status", seats[0].host, host, port)
+            yield client
+
+
+def _worker_options(
+    seat: Seat, seats: list[Seat], interface: str | None, threads: int | None, memory: Any
+) -> dict[str, Any]:
+    if len(seats) < 3:
+        raise InputError(
+            f"At least 3 MPI ranks are needed, for the scheduler, the client and a worker, but "
+            f"there {'is 1' if len(seats) == 1 else 'are 2'}. Start with: mpiexec -n 3 ..."
+        )
+    addresses = {
+        name: [entry.address for entry in entries if entry.family == socket.AF_INET]
+        for name, entries in psutil.net_if_addrs().items()
+    }
+    if interface is None and all(other.host == seat.host for other in seats):
+        interface = next(name for name in addresses if _LOOPBACK in addresses[name])
+    if interface is not None and not addresses.get(interface):
+        usable = ", ".join(name for name in addresses if addresses[name])
+        raise InputError(f"{seat.host} has no network interface {interface!r}; it has: {usable}.")
+    try:
+        memory = default_memory(seat, seats) if memory is None else parse_bytes(memory)
+    except ValueError:
+        raise InputError(f"memory_limit is {memory!r}, but must be a size such as 4GB.") from None
+    threads = default_threads(seat, seats) if threads is None else threads
+    threads = whole_number("nthreads", threads, 1, 4096)
+    return {"interface": interface, "nthreads": threads, "memory_limit": memory}
+
+
+def _new_keys() -> tuple[str, str]:
+    security = distributed.Security.temporary()
+    return security.tls_ca_file, security.tls_client_key
+
+
+def _cluster_config(keys: tuple[str, str], idle_timeout: float | None) -> dict[str, Any]:
+    tls = {role: {"cert": keys[0], "key": keys[1]} for role in ("scheduler", "worker", "client")}
+    return {
+        "scheduler-address": None,  # dask-mpi sets it, and this takes it back afterwards
+        "distributed.comm.require-encryption": True,
+        "distributed.comm.tls.ca-file": keys[0],
+        **{f"distributed.comm.tls.{role}": files for role, files in tls.items()},
+        "distributed.scheduler.idle-timeout": idle_timeout,
+        # A worker's HTTP port can't be shut, but it can be on loopback and serve nothing.
+        "distributed.worker.http.routes": [],
+        # Mapped pages of a ranking count as a worker's own, and would pause it for ever.
+        "distributed.worker.memory.pause": False,
+        "distributed.worker.memory.spill": False,
+    }
+
+
+@contextlib.contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Drop Dask's chatter from each rank, unless its logging is configured; errors are raised."""
+    dask_logger = logging.getLogger("distributed")
+    previous = dask_logger.level
+    if not dask.config.get("logging", None) and not dask.config.get("distributed.logging", None):
+        dask_logger.setLevel(logging.CRITICAL + 1)
+    yield
+    dask_logger.setLevel(previous)
+
+
+def _boot(world: World, options: dict[str, Any], dashboard: str | None, wait: float) -> None:
+    """Return on the client's rank only."""
+    is_client = world.Get_rank() == CLIENT_RANK
+    if not is_client:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _exit_after_grace)
+    worker = {"death_timeout": wait, "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+    try:
+        dask_mpi.initialize(
+            **options,
+            protocol="tls",
+            dashboard=bool(importlib.util.find_spec("bokeh")),
+            dashboard_address=dashboard or f"{_LOOPBACK}:0",
+            worker_options=worker,
+            comm=world,
+            exit=False,
+        )
+    except Exception as error:
+        world.abort(f"{error} {error.__cause__ or ''}")
+    _leave_unless(is_client, world)
+
+
+def _exit_after_grace(number: int, frame: object) -> None:
+    # Launchers signal every rank. The client's needs a moment to clear up and stop the others.
+    timer = threading.Timer(_GRACE_SECONDS, os._exit, [128 + number])
+    timer.daemon = True
+    timer.start()
+
+
+def _leave_unless(stay: bool, world: World) -> None:
+    """Exit with status 0 once the rank that stays has finished: its status is the job's."""
+    if not stay:
+        world.meet(math.inf)
+        sys.exit(0)
+
+    def farewell() -> None:
+        if not world.meet(_GRACE_SECONDS):
+            world.abort("some ranks did not stop, and are being ended")
+
+    atexit.register(farewell)
+
+
+@contextlib.contextmanager
+def _client(world: World, wait: float) -> Iterator[distributed.Client]:
+    client = distributed.Client(timeout=wait)
+    try:
+        workers, deadline = world.Get_size() - 2, time.monotonic() + wait
+        while (arrived := len(client.nthreads())) < workers:
+            if time.monotonic() > deadline:
+                raise RunError(
+                    f"Only {arrived} of {workers} workers reached the scheduler in {wait:g} s. "
+                    "Choose a network that joins all hosts with --interface."
+                )
+            time.sleep(0.05)
+        yield client
+    finally:
+        with contextlib.suppress(Exception):  # the scheduler may have stopped already
+            if client.status == "running":
+                client.shutdown()
+        client.close(timeout=1)

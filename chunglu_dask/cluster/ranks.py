@@ -1,0 +1,109 @@
+"""MPI itself: loading it, waiting without spinning, and each rank's share of its host."""
+
+import os
+import socket
+import sys
+import time
+from typing import Any, NamedTuple
+
+from dask.system import cpu_count
+
+from chunglu_dask.cluster.launcher import launch, number_in
+from chunglu_dask.errors import InputError
+from chunglu_dask.memory import memory_limit
+
+_POLL_SECONDS = 0.02
+
+
+class World:
+    """All ranks. MPI's blocking calls spin a core, so each is preceded by a sleeping wait.
+
+    It has the methods that dask-mpi calls on a communicator, under their names.
+    """
+
+    def __init__(self, timeout: float) -> None:
+        started = launch()
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError) as error:
+            _refuse(
+                f"No MPI library could be loaded ({str(error).splitlines()[0]}). On a cluster, "
+                "load its MPI module; elsewhere, run: pip install mpich"
+            )
+        self._comm = MPI.COMM_WORLD
+        self._timeout = timeout
+        if self._comm.size == 1 and started.size > 1:
+            library = " ".join(MPI.Get_library_version().split()[:3]).strip(",")
+            _refuse(
+                f"{started.size} processes were started, but each is alone in its MPI world: the "
+                f"launcher does not belong to the library ({library}). Use that library's mpiexec, "
+                "give srun the --mpi=... that it needs, or name the launcher's own library in "
+                "MPI4PY_LIBMPI."
+            )
+
+    def Get_size(self) -> int:
+        return int(self._comm.size)
+
+    def Get_rank(self) -> int:
+        return int(self._comm.rank)
+
+    def Barrier(self) -> None:
+        if not self.meet(self._timeout):
+            self.abort(f"the other ranks did not answer within {self._timeout:g} s")
+
+    def bcast(self, value: Any, root: int) -> Any:
+        self.Barrier()
+        return self._comm.bcast(value, root)
+
+    def allgather(self, value: Any) -> list[Any]:
+        self.Barrier()
+        return list(self._comm.allgather(value))
+
+    def meet(self, timeout: float) -> bool:
+        """Wait until every rank has called this; return whether they did in time."""
+        request, deadline = self._comm.Ibarrier(), time.monotonic() + timeout
+        while not request.Test():
+            if time.monotonic() > deadline:
+                return False
+            time.sleep(_POLL_SECONDS)
+        return True
+
+    def abort(self, reason: str) -> None:
+        """End all ranks at once."""
+        print(f"error: rank {self.Get_rank()}: {reason}", file=sys.stderr, flush=True)
+        time.sleep(0.2)  # for the launcher to pass the message on
+        self._comm.Abort(1)
+
+
+def _refuse(message: str) -> None:
+    """Fail on every process, with the message from one."""
+    if launch().rank:
+        time.sleep(2)  # some launchers kill the speaker as soon as another process fails
+        sys.exit(2)
+    raise InputError(message)
+
+
+class Seat(NamedTuple):
+    """Where a rank runs."""
+
+    host: str
+    cpus: frozenset[int]
+
+
+def own_seat() -> Seat:
+    """Return where this rank runs."""
+    pinned = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+    return Seat(socket.gethostname(), frozenset(pinned))
+
+
+def default_threads(seat: Seat, seats: list[Seat]) -> int:
+    """Return the cores that Slurm gave this rank, or else its share of those it may use."""
+    return number_in("SLURM_CPUS_PER_TASK") or max(int(cpu_count()) // seats.count(seat), 1)
+
+
+def default_memory(seat: Seat, seats: list[Seat]) -> int:
+    """Return this rank's share of the memory that the job may use on its host."""
+    per_cpu, per_node = (number_in(f"SLURM_MEM_PER_{unit}") * 2**20 for unit in ("CPU", "NODE"))
+    neighbours = sum(other.host == seat.host for other in seats)
+    share = min(memory_limit(), per_node or sys.maxsize) // neighbours
+    return min(share, per_cpu * (number_in("SLURM_CPUS_PER_TASK") or 1) or sys.maxsize)

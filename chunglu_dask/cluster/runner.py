@@ -1,0 +1,106 @@
+"""Running graphs of tasks: what the jobs need of a cluster, and this machine's threads."""
+
+import contextlib
+import sys
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from typing import Any
+
+import dask
+from dask.system import cpu_count
+
+from chunglu_dask.cluster.progress import Progress
+from chunglu_dask.cluster.settings import setting
+from chunglu_dask.errors import whole_number
+
+#: A task calls this with the edges of each batch. It raises once the run has been given up.
+Meter = Callable[[int], None]
+#: How often the waiting thread looks up.
+POLL_SECONDS = 0.1
+
+
+class Runner(ABC):
+    """A place to run tasks."""
+
+    #: Whether tasks share this process's memory.
+    is_local: bool
+    _progress: Progress | None = None
+
+    @property
+    @abstractmethod
+    def threads(self) -> int:
+        """How many tasks can run at once."""
+
+    @abstractmethod
+    def compute(self, tasks: Sequence[Any]) -> list[Any]:
+        """Run delayed `tasks` and return their results in order."""
+
+    @abstractmethod
+    def on_workers(self, function: Callable[..., Any], *args: Any) -> dict[str, Any]:
+        """Call `function` in each other process that runs tasks; return results by its name."""
+
+    @abstractmethod
+    def _meter(self, progress: Progress) -> contextlib.AbstractContextManager[Meter]: ...
+
+    @contextlib.contextmanager
+    def tracking(self, title: str, edges: float) -> Iterator[Meter]:
+        """Show the progress that tasks report to the meter, out of `edges`."""
+        self._progress = Progress(title, edges)
+        try:
+            with self._progress, self._meter(self._progress) as meter:
+                yield meter
+        finally:
+            self._progress = None
+
+    def _show_progress(self) -> None:
+        if self._progress:
+            self._progress.show()
+
+
+class LocalRunner(Runner):
+    """Threads of this process: the kernels and Arrow release the GIL, and nothing listens."""
+
+    is_local = True
+
+    def __init__(self) -> None:
+        self._given_up = threading.Event()
+
+    @property
+    def threads(self) -> int:
+        workers = setting("workers")
+        return int(cpu_count()) if workers is None else whole_number("workers", workers, 1, 4096)
+
+    def compute(self, tasks: Sequence[Any]) -> list[Any]:
+        # Dask schedules from a thread of its own, which leaves this one to draw and to be
+        # interrupted. No task outlives the call, so none can write after a failure.
+        with ThreadPoolExecutor(self.threads) as pool, ThreadPoolExecutor(1) as scheduler:
+            try:
+                results = scheduler.submit(dask.compute, *tasks, scheduler="threads", pool=pool)
+                while wait([results], POLL_SECONDS).not_done:
+                    self._show_progress()
+                return list(results.result())
+            except BaseException:
+                self._given_up.set()
+                pool.shutdown()
+                raise
+
+    def on_workers(self, function: Callable[..., Any], *args: Any) -> dict[str, Any]:
+        return {}
+
+    def _meter(self, progress: Progress) -> contextlib.AbstractContextManager[Meter]:
+        def meter(edges: int) -> None:
+            if self._given_up.is_set():
+                raise CancelledError
+            progress.add(edges)
+
+        return contextlib.nullcontext(meter)
+
+
+def current_client() -> Any:
+    """Return Dask's current client, or None. Importing `distributed` just to ask would be slow."""
+    if "distributed" in sys.modules:
+        with contextlib.suppress(ValueError):
+            return sys.modules["distributed"].Client.current()
+    return None

@@ -1,0 +1,33 @@
+"""Site settings, kept in Dask's configuration under `chunglu`."""
+
+from typing import Any
+
+import dask.config
+from dask.utils import parse_timedelta
+
+from chunglu_dask.errors import InputError
+
+DEFAULTS = {
+    "scratch-dir": None,  # for rankings of large per-node input; None: the temporary folder
+    "workers": None,  # threads without a client; None: the cores that this process may use
+    "progress": True,
+    "timeout": "60s",  # the wait for a connection file, a scheduler or workers
+    "counter-memory": "256MB",  # for one task's degree counters
+}
+
+
+def setting(name: str) -> Any:
+    """Return a setting's current value."""
+    return dask.config.get(f"chunglu.{name}", DEFAULTS[name])
+
+
+def seconds(duration: float | str | None = None) -> float:
+    """Convert a duration such as "5m"; None stands for the `timeout` setting."""
+    value = setting("timeout") if duration is None else duration
+    try:
+        result = float(parse_timedelta(value))
+    except (ValueError, KeyError, IndexError, TypeError):
+        result = -1.0
+    if not result > 0:
+        raise InputError(f"{value!r} is not a length of time, such as 30s, 10m or 2h.")
+    return result

@@ -1,0 +1,47 @@
+"""Gathering edges in memory: all of them in one array, or a partition in a data frame."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from chunglu_dask.arrays import Edges, Ints
+from chunglu_dask.errors import require
+from chunglu_dask.jobs.plan import Partition
+from chunglu_dask.jobs.sampler import Sampler
+from chunglu_dask.jobs.stream import partition_tasks
+from chunglu_dask.planning.schemes import Share
+
+
+def edge_array(batches: Iterator[Edges], expected_edges: float) -> Ints:
+    """Return an (m, 2) array, without ever holding the edges twice."""
+    edges = np.empty((int(1.0001 * expected_edges + 6 * math.sqrt(expected_edges)), 2), np.int64)
+    count = 0
+    for src, dst in batches:
+        stop = count + len(src)
+        if stop > len(edges):
+            edges.resize((stop, 2), refcheck=False)
+        edges[count:stop, 0], edges[count:stop, 1] = src, dst
+        count = stop
+    edges.resize((count, 2), refcheck=False)
+    return edges
+
+
+def dask_dataframe(sampler: Sampler, partitions: Sequence[Partition]) -> Any:
+    """Return a lazy data frame with the columns `src` and `dst`."""
+    meta = _frame([])
+    tasks = partition_tasks(_partition_frame, sampler, partitions)
+    return require("dask.dataframe", "dataframe").from_delayed(tasks, meta, verify_meta=False)
+
+
+def _partition_frame(sampler: Sampler, share: Share) -> Any:
+    return _frame(list(sampler.batches(share)))
+
+
+def _frame(batches: list[Edges]) -> Any:
+    columns = {
+        name: np.concatenate([np.empty(0, np.int64), *(batch[end] for batch in batches)])
+        for end, name in enumerate(("src", "dst"))
+    }
+    return require("pandas", "dataframe").DataFrame(columns, copy=False)

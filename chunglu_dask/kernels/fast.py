@@ -1,0 +1,187 @@
+"""The fast kernel: Poisson points on each tile's hazard axis (see `line`).
+
+A pair is an edge if a point falls in the first -log(1 - p) of its stretch, which happens with
+probability exactly p. The point's place within the stretch thus does the thinning: no second
+random number is drawn, and weights are looked up only for the rare point near a stretch's end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from chunglu_dask.arrays import Ints
+from chunglu_dask.compiler import inline, kernel, step
+from chunglu_dask.kernels.line import Line, Tables, lay_line, new_tables
+from chunglu_dask.kernels.pairs import (
+    Pairs,
+    RankedWeights,
+    band_of,
+    first_column,
+    overlap,
+    weight_of,
+)
+from chunglu_dask.kernels.streams import Key, exponential, piece_key, uniform
+from chunglu_dask.kernels.tiles import (
+    DENSE,
+    Tile,
+    Tiling,
+    band_loads,
+    band_of_tile,
+    tile_at,
+    tile_room,
+)
+from chunglu_dask.model.probability import probability
+from chunglu_dask.numerics import i64, nearest_integer, small_hazard, u64
+
+#: Gaps drawn at a time. No edge depends on it.
+_GAPS = 256
+#: Dense pairs use a tile's stream from here on, far beyond its gaps.
+_DENSE_COUNTER = 2**60
+
+
+class Workspace(NamedTuple):
+    """All that one thread needs to make tiles."""
+
+    pairs: Pairs
+    row_weights: RankedWeights
+    column_weights: RankedWeights
+    tiling: Tiling
+    tables: Tables
+    gaps: Ints
+    #: The space that must be left in the output before a tile is begun.
+    room: int
+
+
+def new_workspace(
+    pairs: Pairs, row_weights: RankedWeights, column_weights: RankedWeights, tiling: Tiling
+) -> Workspace:
+    """Allocate a workspace."""
+    gaps, room = np.empty(_GAPS, np.int64), tile_room(tiling) + _GAPS
+    return Workspace(pairs, row_weights, column_weights, tiling, new_tables(pairs), gaps, room)
+
+
+@kernel
+def fill(
+    work: Workspace, seed: Key, cursor: Ints, stop: int, stride: int, src: Ints, dst: Ints
+) -> int:
+    """Write the edges of every `stride`-th tile before `stop` that fits, and return how many.
+
+    `cursor[0]` is the next tile, and is advanced.
+    """
+    pairs, tables = work.pairs, work.tables
+    count, loaded = 0, -1
+    while cursor[0] < stop and count + work.room <= len(src):
+        band = band_of_tile(work.tiling, cursor[0])
+        if band != loaded:
+            band_loads(pairs, pairs.rows.top[band], pairs.columns.top, tables.most)
+            band_loads(pairs, pairs.rows.bottom[band], pairs.columns.bottom, tables.least)
+            loaded = band
+        tile = tile_at(pairs, work.tiling, cursor[0], tables.most)
+        count += _make_tile(work, tile, piece_key(seed, cursor[0]), src[count:], dst[count:])
+        cursor[0] += stride
+    return count
+
+
+@step
+def _make_tile(work: Workspace, tile: Tile, key: Key, src: Ints, dst: Ints) -> int:
+    """Write a tile's edges in order. In each row, the dense columns come first."""
+    columns, band = work.pairs.columns, 0
+    while band < len(columns.top) and work.tables.most[band] == DENSE:
+        band += 1
+    sparse_from = min(max(columns.starts[band], tile.first_column), tile.stop_column)
+    dense_pairs = (sparse_from - tile.first_column) * (tile.stop_row - tile.first_row)
+
+    # The sparse edges go behind all that the dense pairs could need, and are merged forwards.
+    read = end = dense_pairs
+    if sparse_from < tile.stop_column:
+        line = lay_line(work.pairs, tile, sparse_from, work.tables)
+        end += _drop_points(work, tile, line, key, src[read:], dst[read:])
+    if not dense_pairs:
+        return end
+    count = 0
+    for row in range(tile.first_row, tile.stop_row):
+        count = _draw_dense(work, tile, row, sparse_from, key, src, dst, count)
+        while read < end and src[u64(read)] == row:
+            src[u64(count)], dst[u64(count)] = row, dst[u64(read)]
+            count += 1
+            read += 1
+    return count
+
+
+@step
+def _draw_gaps(key: Key, drawn: int, scale: float, gaps: Ints) -> None:
+    for i in range(_GAPS):
+        gaps[i] = nearest_integer(exponential(key, drawn + i) * scale)
+
+
+@step
+def _drop_points(work: Workspace, tile: Tile, line: Line, key: Key, src: Ints, dst: Ints) -> int:
+    """Walk along the line, write each pair that is hit, and return how many were."""
+    segments, guide, gaps = work.tables.segments, work.tables.guide, work.gaps
+    end = (tile.stop_row - tile.first_row) << line.row_bits
+    position = drawn = count = 0
+    last_row = last_column = -1
+    while count + _GAPS <= len(src):
+        _draw_gaps(key, drawn, line.scale, gaps)
+        drawn += _GAPS
+        for i in range(_GAPS):
+            position += gaps[i]
+            if position >= end:
+                return count
+            row = tile.first_row + (position >> line.row_bits)
+            along = position & ((1 << line.row_bits) - 1)
+
+            index = u64(guide[u64(along >> line.cell_bits)])
+            index += u64(along >= segments[index + u64(1)]["start"])
+            while along >= segments[index + u64(1)]["start"]:
+                index += u64(1)
+            segment = segments[index]
+            exact = (along - segment["start"]) * segment["columns_per_unit"]
+            column = segment["first_column"] + i64(exact)
+
+            into = exact - i64(exact)
+            if into >= segment["sure"]:
+                depth = into * work.tables.stretches[index]
+                if not depth < small_hazard(_exact_probability(work, row, column)):
+                    continue
+
+            # Always written, and kept by advancing: a branch here would be mispredicted.
+            src[u64(count)], dst[u64(count)] = row, column
+            is_new = ((row ^ last_row) | (column ^ last_column)) != 0
+            count += is_new & (column >= row + work.pairs.diagonal)
+            last_row, last_column = row, column
+    raise OverflowError("A tile has far more edges than it can expect.")
+
+
+@inline
+def _exact_probability(work: Workspace, row: int, column: int) -> float:
+    share = weight_of(work.row_weights, row) / work.pairs.total
+    return probability(share * weight_of(work.column_weights, column), work.pairs.variant)
+
+
+@inline
+def _draw_dense(
+    work: Workspace, tile: Tile, row: int, stop: int, key: Key, src: Ints, dst: Ints, count: int
+) -> int:
+    """Append the edges of `row` before column `stop`, with one draw for each pair."""
+    pairs, columns = work.pairs, work.pairs.columns
+    start = max(tile.first_column, first_column(pairs, row))
+    if start >= stop:
+        return count
+    counter = _DENSE_COUNTER + (row - tile.first_row) * (stop - tile.first_column) - start
+    top, bottom = (
+        pairs.rows.top[tile.band] / pairs.total,
+        pairs.rows.bottom[tile.band] / pairs.total,
+    )
+    for band in range(band_of(columns, start), band_of(columns, stop - 1) + 1):
+        most = probability(top * columns.top[u64(band)], pairs.variant)
+        least = probability(bottom * columns.bottom[u64(band)], pairs.variant)
+        first, width = overlap(columns, band, start, stop)
+        for column in range(first, first + width):
+            draw = uniform(key, counter + column)
+            is_edge = draw < least
+            if (draw < most) != is_edge:
+                is_edge = draw < _exact_probability(work, row, column)
+            src[u64(count)], dst[u64(count)] = row, column
+            count += is_edge
+    return count

@@ -1,0 +1,48 @@
+"""Random numbers that are a pure function of the seed, the piece of work and a counter.
+
+A stream is SplitMix64 from a hashed starting point. A second hashed word enters halfway through
+the mixer, so two streams whose counters happen to overlap still differ.
+"""
+
+import hashlib
+from typing import Any, NamedTuple
+
+from chunglu_dask.compiler import inline
+from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, from_bits, i64, log, mix, u64
+
+
+class Key(NamedTuple):
+    """128 bits that select a stream."""
+
+    offset: Any
+    mask: Any
+
+
+def seed_key(seed: int, purpose: str) -> Key:
+    """Hash a seed, so that close seeds, and the uses of one seed, have nothing in common."""
+    digest = hashlib.sha256(f"{purpose}:{seed}".encode()).digest()
+    return Key(u64(int.from_bytes(digest[:8])), u64(int.from_bytes(digest[8:16])))
+
+
+@inline
+def piece_key(seed: Key, piece: int) -> Key:
+    """Return the key of a tile or a row."""
+    hashed = mix((u64(piece) + u64(1)) * GOLDEN)
+    return Key(mix(seed.offset ^ hashed), mix(seed.mask + hashed))
+
+
+@inline
+def uniform(key: Key, counter: int) -> float:
+    """Return draw number `counter`, strictly between 0 and 1."""
+    z = key.offset + u64(counter) * GOLDEN
+    z = (z ^ (z >> u64(30))) * MIX_1 ^ key.mask
+    z = (z ^ (z >> u64(27))) * MIX_2
+    z ^= z >> u64(31)
+    one_to_two: float = from_bits(i64(z >> u64(12)) | (0x3FF << 52))
+    return one_to_two - (1.0 - 2.0**-53)
+
+
+@inline
+def exponential(key: Key, counter: int) -> float:
+    """Return draw number `counter` as an Exp(1) variate, which is below 37."""
+    return -log(uniform(key, counter))

@@ -1,0 +1,36 @@
+"""The options that decide each pair's probability."""
+
+from dataclasses import dataclass
+
+from chunglu_dask.choices import BIPARTITE, DIRECTED, KINDS, UNDIRECTED, VARIANTS
+from chunglu_dask.errors import InputError, one_of
+
+#: What a kind of graph calls each of its sets of weights.
+SIDE_NAMES = {UNDIRECTED: ("",), DIRECTED: ("out-", "in-"), BIPARTITE: ("left ", "right ")}
+
+
+@dataclass(frozen=True)
+class Options:
+    """A member of the Chung-Lu family."""
+
+    kind: str
+    variant: str
+    loops: bool
+    match_degrees: bool
+
+    def __post_init__(self) -> None:
+        one_of("kind", self.kind, KINDS)
+        one_of("variant", self.variant, VARIANTS)
+        if self.loops and self.kind == BIPARTITE:
+            raise InputError("A bipartite graph can't have loops: every edge joins the two sides.")
+
+    @property
+    def variant_code(self) -> int:
+        return VARIANTS.index(self.variant)
+
+    @property
+    def own(self) -> int:
+        """What a node's pair with itself adds to its degree, beyond counting as any other pair."""
+        if self.loops:
+            return 1 if self.kind == UNDIRECTED else 0
+        return 0 if self.kind == BIPARTITE else -1

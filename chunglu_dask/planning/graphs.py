@@ -1,0 +1,32 @@
+"""Small helpers for building graphs of delayed tasks."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dask.delayed import Delayed, delayed
+
+#: Runs tasks somewhere and returns their results in order.
+Compute = Callable[[Sequence[Any]], list[Any]]
+
+
+class Sealed:
+    """Hides a value from Dask, which would search tuples and dataclasses for tasks."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def open(self) -> Any:
+        return self.value
+
+
+def shared(value: Any) -> Delayed:
+    """Put `value` into a graph once, for many tasks to use. A lost copy can be made again."""
+    task: Delayed = delayed(Sealed(value).open)()
+    return task
+
+
+def tree_reduce(merge: Callable[..., Any], tasks: Sequence[Delayed], fan_in: int = 8) -> Delayed:
+    """Combine neighbours with `merge(*results)` until one is left. The order is kept."""
+    while len(tasks) > 1:
+        tasks = [delayed(merge)(*tasks[i : i + fan_in]) for i in range(0, len(tasks), fan_in)]
+    return tasks[0]

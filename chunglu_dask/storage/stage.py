@@ -1,0 +1,163 @@
+"""Where a run's files wait until all are there.
+
+Each file has a receipt, written after it, with its size and checksum; a file counts as done only
+if it matches. On a local file system `edges/` and `vertices/` are kept in the stage and renamed
+at the end. Object stores can't rename, so there files go straight to their places.
+
+A stage is named after its run, and tasks never create it. A task left over from a run that was
+replaced therefore has nowhere to write.
+"""
+
+import json
+import os
+import re
+import uuid
+from collections.abc import Callable, Sequence
+
+from chunglu_dask.errors import RunError, warn
+from chunglu_dask.storage.claim import clear_work
+from chunglu_dask.storage.durable import TEMPORARY, commit, draft_in, flush, write_bytes
+from chunglu_dask.storage.location import Location
+from chunglu_dask.storage.manifest import (
+    INCOMPLETE,
+    MANIFEST,
+    RECORD,
+    TABLES,
+    Json,
+    encode_json,
+    extra_files,
+    file_problem,
+    read_json,
+)
+from chunglu_dask.storage.parquet import checksum
+
+_PART = re.compile(r"part-\d{5,}\.parquet")
+
+
+class Stage:
+    """The working folder of run `run` in the dataset `folder`."""
+
+    def __init__(self, folder: Location, run: str) -> None:
+        self.folder = folder
+        self.name = f"run-{run}"
+        self.root = folder / INCOMPLETE / self.name
+        self.tables = self.root if folder.is_local else folder
+
+    def begin(self, record: Json, receipts: Sequence[Json], exclusive: bool) -> None:
+        """Record the run, with `receipts` for files that are there already.
+
+        If `exclusive`, no other run may have been recorded meanwhile.
+        """
+        if self.folder.is_local:
+            os.makedirs(self.root.path)
+        self._write(self.root / "active", {})
+        for receipt in receipts:
+            self._write(self._receipt(receipt["path"]), receipt)
+        try:
+            write_bytes(self.folder / RECORD, encode_json(record), self.root, exclusive)
+        except FileExistsError:
+            self.root.remove()
+            raise RunError(f"Another run has just begun to write {self.folder}.") from None
+        self._flush(self.folder / INCOMPLETE)
+
+    def reopen(self, discard: bool) -> None:
+        """Withdraw what was published, and clear up after earlier attempts.
+
+        Files are kept for their receipts to judge, unless `discard` is set. Being killed at any
+        point in here leaves a state from which it can be done again.
+        """
+        (self.folder / MANIFEST).remove()
+        clear_work(self.folder, keep=("lock", "run.json", self.name))
+        if self.folder.is_local:
+            os.makedirs(self.root.path, exist_ok=True)
+            for table in TABLES:
+                if (self.folder / table).exists():
+                    os.replace((self.folder / table).path, (self.root / table).path)
+                os.makedirs((self.root / table).path, exist_ok=True)
+        self._write(self.root / "active", {})
+        for name in self.root.names():
+            if name.startswith(TEMPORARY):
+                (self.root / name).remove()
+        if discard:
+            self._remove_parts(keep=set())
+
+    def finished(self, path: str) -> Json | None:
+        """Return the receipt for `path`, if the file is there and matches it."""
+        receipt = read_json(self._receipt(path))
+        return receipt if receipt and not file_problem(self.tables / path, receipt) else None
+
+    def put(self, path: str, write: Callable[[str], Json]) -> Json:
+        """Have `write` fill a local file, put that in place as `path`, and return the receipt."""
+        self._require_active()
+        with draft_in(self.root) as draft:
+            facts = write(draft.path)
+            size = os.path.getsize(draft.path)
+            receipt = {"path": path, "bytes": size, "checksum": checksum(draft), **facts}
+            self._require_active()
+            try:
+                commit(draft, self.tables / path, exclusive=True)
+            except FileExistsError:  # a twin of this task was quicker, or the file is damaged
+                if file_problem(self.tables / path, receipt):
+                    self._require_active()
+                    commit(draft, self.tables / path)
+        self._write(self._receipt(path), receipt)
+        return receipt
+
+    def publish(self, manifest: Json) -> None:
+        """Make the dataset appear, the manifest last."""
+        self._require_active()
+        self._remove_parts(keep={entry["path"] for entry in manifest["files"]})
+        sizes = {
+            f"{table}/{info['name'].rpartition('/')[2]}": info["size"]
+            for table in TABLES
+            for info in self.folder.fs.ls((self.tables / table).path, detail=True)
+        }
+        for entry in manifest["files"]:
+            if sizes.get(entry["path"]) != entry["bytes"]:
+                raise RunError(f"{self.folder}: {entry['path']} was lost before the run ended.")
+        if self.folder.is_local:
+            for table in reversed(TABLES):
+                flush((self.root / table).path)
+                os.replace((self.root / table).path, (self.folder / table).path)
+        self._flush(self.folder)
+        write_bytes(self.folder / MANIFEST, encode_json(manifest), self.root)
+        self._flush(self.folder)
+        (self.folder / RECORD).remove()
+
+    def _remove_parts(self, keep: set[str]) -> None:
+        for table in TABLES:
+            for name in (self.tables / table).names():
+                if _PART.fullmatch(name) and f"{table}/{name}" not in keep:
+                    (self.tables / table / name).remove()
+
+    def _receipt(self, path: str) -> Location:
+        return self.root / f"{path.replace('/', '-')}.json"
+
+    def _write(self, file: Location, content: Json) -> None:
+        # Not flushed: a torn receipt is ignored, and costs only its file's making.
+        file.fs.pipe_file(file.path, json.dumps(content).encode())
+
+    def _require_active(self) -> None:
+        if not (self.root / "active").exists():
+            raise RunError(f"Another run has finished or replaced {self.folder}.")
+
+    def _flush(self, folder: Location) -> None:
+        if folder.is_local:
+            flush(folder.path)
+
+
+def set_strays_aside(folder: Location, manifest: Json | None) -> None:
+    """Move files that are not ours out of `edges/` and `vertices/`, where queries would read them."""
+    strays = extra_files(folder, manifest or {"files": []})
+    if not manifest:
+        strays = [path for path in strays if not _PART.fullmatch(path.partition("/")[2])]
+    shelter = folder / f"stray-{uuid.uuid4().hex[:8]}"
+    for path in strays:
+        source, target = (folder / path).path, (shelter / path).path
+        if folder.is_local:
+            os.makedirs(os.path.dirname(target), exist_ok=True)
+            os.rename(source, target)
+        else:
+            folder.fs.mv(source, target, recursive=True)
+    if strays:
+        warn(f"Moved what is not part of the dataset to {shelter}: {', '.join(strays[:5])}")

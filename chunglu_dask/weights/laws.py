@@ -1,0 +1,104 @@
+"""Weights from a formula. Each is a histogram, so it is small for any number of nodes."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.errors import MAX_NODES, InputError, whole_number
+from chunglu_dask.numerics import MANTISSA_BITS, exps, logs, ordered_sum
+from chunglu_dask.weights.bands import GRADE_BITS
+from chunglu_dask.weights.checks import show
+from chunglu_dask.weights.containers import Histogram, from_histogram
+
+_GRID_SHIFT = MANTISSA_BITS - GRADE_BITS
+_MEAN_TOLERANCE = 1e-3
+#: The lower end of a power law is sought down to this share of its mean.
+_LOWEST = 2.0**-100
+
+
+def constant(nodes: int, *, mean_degree: float) -> Histogram:
+    """Return `nodes` equal weights, which give the Erdos-Renyi graph G(n, mean_degree / n)."""
+    nodes = whole_number("nodes", nodes, 0, MAX_NODES)
+    weights = from_histogram([_number("mean_degree", mean_degree, 0, or_equal=True)], [nodes])
+    weights.origin = f"constant({nodes}, mean_degree={show(mean_degree)})"
+    return weights
+
+
+def power_law(
+    nodes: int, *, exponent: float, mean_degree: float, max_degree: float | None = None
+) -> Histogram:
+    """Return weights whose density is proportional to `w ** -exponent`, up to `max_degree`.
+
+    Node `i` gets the quantile `(i + 0.5) / nodes` from the top, rounded to 7 mantissa bits; no
+    random number is involved. The lower end is solved for so that the mean is within 0.1% of
+    `mean_degree`. By default `max_degree` is the square root of the weights' sum, the largest
+    at which no probability is capped.
+    """
+    nodes = whole_number("nodes", nodes, 0, MAX_NODES)
+    exponent = _number("exponent", exponent, 1)
+    mean = _number("mean_degree", mean_degree, 0)
+    cut_off = (
+        math.sqrt(nodes * mean) if max_degree is None else _number("max_degree", max_degree, 0)
+    )
+    weights = _solve(nodes, exponent, mean, cut_off) if nodes else from_histogram([], [])
+    weights.origin = (
+        f"power_law({nodes}, exponent={show(exponent)}, mean_degree={show(mean)}, "
+        f"max_degree={show(cut_off)})"
+    )
+    return weights
+
+
+def _solve(nodes: int, exponent: float, mean: float, cut_off: float) -> Histogram:
+    if not mean < cut_off:
+        raise InputError(
+            f"mean_degree {show(mean)} can't be had: no weight may exceed max_degree, which is "
+            f"{cut_off:.6g}. Raise max_degree (by default the square root of nodes * mean_degree) "
+            "or the number of nodes."
+        )
+    ends = np.array([mean * _LOWEST, cut_off]).view(np.int64) >> _GRID_SHIFT
+    grid = (np.arange(ends[1], ends[0] - 1, -1) << _GRID_SHIFT).view(np.float64)
+    log_midpoints = logs((grid[:-1] + grid[1:]) / 2)
+
+    def counts_from(lower_end: int) -> Ints:
+        log_ends = logs(np.array([np.int64(lower_end).view(np.float64), cut_off]))
+        return _counts(nodes, exponent - 1, log_midpoints, log_ends)
+
+    def error_from(lower_end: int) -> float:
+        return ordered_sum(grid * counts_from(lower_end)) / nodes / mean - 1
+
+    # Bisect on the float's bits, until the mean steps over the one asked for.
+    low, high = (int(bits) for bits in np.array([grid[-1], grid[0]]).view(np.int64))
+    while high - low > 2**12:
+        middle = (low + high) // 2
+        low, high = (middle, high) if error_from(middle) < 0 else (low, middle)
+    # Rather too heavy than too light: then the default cut-off really caps nothing.
+    for lower_end in (high, low):
+        if abs(error_from(lower_end)) <= _MEAN_TOLERANCE:
+            return from_histogram(grid, counts_from(lower_end))
+    nearest = mean * (1 + min(error_from(low), error_from(high), key=abs))
+    raise InputError(
+        f"mean_degree {show(mean)} can't be had within 0.1% from {nodes:,} nodes with exponent "
+        f"{show(exponent)} and max_degree {cut_off:.6g}; the nearest is {nearest:.6g}."
+    )
+
+
+def _counts(nodes: int, tail_exponent: float, log_midpoints: Floats, log_ends: Floats) -> Ints:
+    """Count the nodes that round to each grid point, from the share above each midpoint."""
+    log_low, log_high = log_ends
+    above_low = np.clip(log_midpoints[log_midpoints > log_low], None, log_high) - log_low
+    powers = exps(-tail_exponent * np.append(above_low, log_high - log_low))
+    shares = (powers[:-1] - powers[-1]) / max(1 - powers[-1], 1e-300)
+    heavier = np.full(len(log_midpoints) + 1, nodes)
+    heavier[: len(shares)] = np.maximum.accumulate(np.floor(nodes * shares + 0.5))
+    return np.diff(heavier, prepend=0)
+
+
+def _number(name: str, value: object, least: float, *, or_equal: bool = False) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if (or_equal and number == least) or least + 1e-100 < number < 1e100:
+            return number
+    bound = "at least" if or_equal else "above"
+    raise InputError(f"{name} is {value!r}, but must be a finite number {bound} {least}.")

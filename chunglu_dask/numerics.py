@@ -52,6 +52,13 @@ def nearest_integer(x: float) -> int:
 
 
 @inline
+def as_float(n: int) -> float:
+    """Convert `n`, from 0 to 2^52."""
+    rounder_plus_n: float = from_bits(n | _ROUNDER_BITS)
+    return rounder_plus_n - _ROUNDER
+
+
+@inline
 def _log_ratio(s: float) -> float:
     """log((1 + s) / (1 - s)) for |s| < 0.1716: a Chebyshev fit, good to 4e-16."""
     z = s * s
@@ -66,7 +73,7 @@ def _log_ratio(s: float) -> float:
 def log(x: float) -> float:
     """The natural logarithm of a positive, normal number."""
     shifted = bits_of(x) + (_ONE_BITS - _ROOT_HALF_BITS)
-    exponent: float = from_bits(i64(u64(shifted) >> u64(52)) | _ROUNDER_BITS) - (_ROUNDER + 1023.0)
+    exponent = as_float(i64(u64(shifted) >> u64(52))) - 1023.0
     mantissa: float = from_bits((shifted & (2**52 - 1)) + _ROOT_HALF_BITS)
     return exponent * _LN2 + _log_ratio((mantissa - 1.0) / (mantissa + 1.0))
 

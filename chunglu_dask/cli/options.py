@@ -1,5 +1,6 @@
 """The options that commands share, each declared once."""
 
+import contextlib
 import decimal
 import json
 from collections.abc import Callable
@@ -21,14 +22,11 @@ class Count(click.ParamType):
     def convert(self, value: Any, param: Any, ctx: Any) -> int:
         text = str(value).strip().lower()
         power = dict(self._SUFFIXES).get(text[-1:], 0)
-        try:
-            with decimal.localcontext(prec=100, Emax=60):
-                number = decimal.Decimal(text[:-1] if power else text).scaleb(power)
-                if number.is_finite() and number == number.to_integral_value():
-                    return int(number)
-        except decimal.DecimalException:
-            pass
-        self.fail(
+        with contextlib.suppress(decimal.DecimalException), decimal.localcontext(prec=100, Emax=60):
+            number = decimal.Decimal(text[:-1] if power else text).scaleb(power)
+            if number.is_finite() and number == number.to_integral_value():
+                return int(number)
+        return self.fail(
             f"{value!r} is not a whole number such as 1000, 1_000_000, 1e9 or 5M.", param, ctx
         )
 

@@ -81,7 +81,8 @@ def _file_options(values: dict[str, Any]) -> dict[str, Any]:
 
 def encoding(values: dict[str, Any], of_parquet: bool) -> dict[str, str]:
     """Return the argument `encoding`, which both the readers and the writer have, if it is set."""
-    return {"encoding": name for name in values["encoding"] if (name in ENCODINGS) == of_parquet}
+    names = [name for name in values["encoding"] if (name in ENCODINGS) == of_parquet]
+    return {"encoding": names[-1]} if names else {}
 
 
 def _table_options(values: dict[str, Any]) -> dict[str, Any]:

@@ -20,7 +20,18 @@ from chunglu_dask.kernels.pairs import (
     overlap,
     weight_of,
 )
-from chunglu_dask.kernels.streams import Key, exponential, piece_key, uniform
+from chunglu_dask.kernels.points import (
+    BEFORE,
+    FIRST,
+    POINTS,
+    Points,
+    copy_hits,
+    draw_gaps,
+    find_pairs,
+    find_segments,
+    new_points,
+)
+from chunglu_dask.kernels.streams import Key, piece_key, uniform
 from chunglu_dask.kernels.tiles import (
     DENSE,
     Tile,
@@ -31,10 +42,8 @@ from chunglu_dask.kernels.tiles import (
     tile_room,
 )
 from chunglu_dask.model.probability import probability
-from chunglu_dask.numerics import i64, nearest_integer, small_hazard, u64
+from chunglu_dask.numerics import search, small_hazard, u64
 
-#: Gaps drawn at a time. No edge depends on it.
-_GAPS = 256
 #: Dense pairs use a tile's stream from here on, far beyond its gaps.
 _DENSE_COUNTER = 2**60
 
@@ -47,7 +56,7 @@ class Workspace(NamedTuple):
     column_weights: RankedWeights
     tiling: Tiling
     tables: Tables
-    gaps: Ints
+    points: Points
     #: The space that must be left in the output before a tile is begun.
     room: int
 
@@ -56,8 +65,8 @@ def new_workspace(
     pairs: Pairs, row_weights: RankedWeights, column_weights: RankedWeights, tiling: Tiling
 ) -> Workspace:
     """Allocate a workspace."""
-    gaps, room = np.empty(_GAPS, np.int64), tile_room(tiling) + _GAPS
-    return Workspace(pairs, row_weights, column_weights, tiling, new_tables(pairs), gaps, room)
+    points, room = new_points(), tile_room(tiling) + POINTS
+    return Workspace(pairs, row_weights, column_weights, tiling, new_tables(pairs), points, room)
 
 
 @kernel
@@ -109,48 +118,40 @@ def _make_tile(work: Workspace, tile: Tile, key: Key, src: Ints, dst: Ints) -> i
 
 
 @step
-def _draw_gaps(key: Key, drawn: int, scale: float, gaps: Ints) -> None:
-    for i in range(_GAPS):
-        gaps[i] = nearest_integer(exponential(key, drawn + i) * scale)
+def _drop_points(work: Workspace, tile: Tile, line: Line, key: Key, src: Ints, dst: Ints) -> int:
+    """Walk along the line, write each pair that is hit, and return how many were."""
+    points, end = work.points[0], (tile.stop_row - tile.first_row) << line.row_bits
+    points.rows[BEFORE + POINTS] = -1
+    position = drawn = count = 0
+    while position < end:
+        if count + POINTS > len(src):
+            raise OverflowError("A tile has far more edges than it can expect.")
+        draw_gaps(points, key, drawn, line)
+        find_segments(
+            points, position, line, work.tables.guide, work.tables.segments.view(np.int64)
+        )
+        find_pairs(points, tile.first_row, line, work.pairs.diagonal)
+        position, drawn = points.positions[POINTS - 1], drawn + POINTS
+        if position >= end:
+            for i in range(search(points.positions, end - 1), POINTS):
+                points.hits[i] = points.doubts[i] = False
+        _settle_doubts(work)
+        count += copy_hits(points, src[count:], dst[count:])
+    return count
 
 
 @step
-def _drop_points(work: Workspace, tile: Tile, line: Line, key: Key, src: Ints, dst: Ints) -> int:
-    """Walk along the line, write each pair that is hit, and return how many were."""
-    segments, guide, gaps = work.tables.segments, work.tables.guide, work.gaps
-    end = (tile.stop_row - tile.first_row) << line.row_bits
-    position = drawn = count = 0
-    last_row = last_column = -1
-    while count + _GAPS <= len(src):
-        _draw_gaps(key, drawn, line.scale, gaps)
-        drawn += _GAPS
-        for i in range(_GAPS):
-            position += gaps[i]
-            if position >= end:
-                return count
-            row = tile.first_row + (position >> line.row_bits)
-            along = position & ((1 << line.row_bits) - 1)
-
-            index = u64(guide[u64(along >> line.cell_bits)])
-            index += u64(along >= segments[index + u64(1)]["start"])
-            while along >= segments[index + u64(1)]["start"]:
-                index += u64(1)
-            segment = segments[index]
-            exact = (along - segment["start"]) * segment["columns_per_unit"]
-            column = segment["first_column"] + i64(exact)
-
-            into = exact - i64(exact)
-            if into >= segment["sure"]:
-                depth = into * work.tables.stretches[index]
-                if not depth < small_hazard(_exact_probability(work, row, column)):
-                    continue
-
-            # Always written, and kept by advancing: a branch here would be mispredicted.
-            src[u64(count)], dst[u64(count)] = row, column
-            is_new = ((row ^ last_row) | (column ^ last_column)) != 0
-            count += is_new & (column >= row + work.pairs.diagonal)
-            last_row, last_column = row, column
-    raise OverflowError("A tile has far more edges than it can expect.")
+def _settle_doubts(work: Workspace) -> None:
+    """Keep a point in doubt only if it lies within its own pair's hazard."""
+    points, tables = work.points[0], work.tables
+    eights = points.doubts.view(np.uint64)
+    for eight in range(POINTS // 8):
+        if eights[eight]:
+            for i in range(8 * eight, 8 * eight + 8):
+                if points.doubts[u64(i)]:
+                    depth = points.depths[i] * tables.stretches[tables.guide[points.cells[i]]]
+                    p = _exact_probability(work, points.rows[FIRST + i], points.columns[FIRST + i])
+                    points.hits[i] = depth < small_hazard(p)
 
 
 @inline

@@ -1,8 +1,11 @@
 """The hazard axis of a tile, in fixed point.
 
 Each pair takes a stretch -log(1 - p_max) of a line, and a tile's rows lie end to end. The unit
-of length is chosen so that a row is a power of two long: a point's row is then its high bits,
-and sums of gaps are exact however long the line is. One unit is at most 2^-44 of a mean gap.
+of length, about 2^-44 of a mean gap, is chosen so that a row is a power of two long. Sums of
+gaps are then exact however long the line is, and a point's high bits are its row.
+
+The next bits are its cell within the row. Each segment of columns has whole cells to itself, so
+one look-up finds it. What a segment does not need of its first cell is dead space.
 """
 
 from typing import Any, NamedTuple
@@ -15,12 +18,15 @@ from chunglu_dask.kernels.pairs import Pairs, band_of, overlap
 from chunglu_dask.kernels.tiles import TILE_LOAD, Tile
 from chunglu_dask.numerics import bits_of, from_bits, u64
 
+# All these are part of `STREAM_VERSION`.
 _UNIT_BITS = 44
 #: Shorter rows are padded to this length, which even 2^40 of them can afford.
 _SHORTEST_ROW = 2.0**-30
-#: Within a segment positions are floats; this keeps their rounding error below 10^-13.
-_LONGEST_SEGMENT = 512.0
-_GUIDE_BITS = 13
+#: Within a segment positions are floats; this keeps them below 2^52 units, and so exact.
+_LONGEST_SEGMENT = 128.0
+#: A segment wastes a cell at most, so dead space is under 1% until the guide is at its largest.
+_CELLS_PER_SEGMENT = 128
+_MOST_GUIDE_BITS = 15
 
 #: Consecutive columns of one band. A point in the first share `sure` of a column's stretch hits
 #: it whatever its weight.
@@ -36,9 +42,9 @@ class Tables(NamedTuple):
     most: Floats
     least: Floats
     segments: Any
-    #: The length of one column's stretch in each segment; infinite in the padding.
+    #: The length of one column's stretch in each segment.
     stretches: Floats
-    #: For each equal cell of the row, the segment in which the cell starts.
+    #: The segment of each cell.
     guide: Any
 
 
@@ -47,7 +53,7 @@ class Line(NamedTuple):
 
     #: Units to a mean gap.
     scale: float
-    #: A row is 2^row_bits units long, and a cell of the guide 2^cell_bits.
+    #: A row is 2^row_bits units long, and a cell 2^cell_bits.
     row_bits: int
     cell_bits: int
 
@@ -55,13 +61,13 @@ class Line(NamedTuple):
 def new_tables(pairs: Pairs) -> Tables:
     """Allocate tables that are large enough for any tile of `pairs`."""
     bands = len(pairs.columns.top)
-    segments = bands + 2 * int(TILE_LOAD / _LONGEST_SEGMENT) + 4
+    segments = bands + 2 * int(TILE_LOAD / _LONGEST_SEGMENT)
     return Tables(
         np.empty(bands),
         np.empty(bands),
         np.empty(segments, SEGMENT),
         np.empty(segments),
-        np.empty(2**_GUIDE_BITS + 4, np.uint16),
+        np.empty(2**_MOST_GUIDE_BITS + 32, np.uint16),
     )
 
 
@@ -76,68 +82,56 @@ def _bits_above(x: float) -> int:
 def lay_line(pairs: Pairs, tile: Tile, start: int, tables: Tables) -> Line:
     """Fill `tables` for the columns of `tile` from `start` on, none of which is dense."""
     columns, stop = pairs.columns, tile.stop_column
-    bands = range(band_of(columns, start), band_of(columns, stop - 1) + 1)
+    first_band, stop_band = band_of(columns, start), band_of(columns, stop - 1) + 1
     length = 0.0
-    for band in bands:
+    for band in range(first_band, stop_band):
         length += overlap(columns, band, start, stop)[1] * tables.most[u64(band)]
-    length = max(length, _SHORTEST_ROW)
-    row_bits = _UNIT_BITS + _bits_above(length)
-    # A hair short, so that rounding can't push the last segment past the row's end.
-    scale = from_bits((1023 + row_bits) << 52) / length * (1.0 - 2.0**-36)
+    line = _scaled_line(max(length, _SHORTEST_ROW), stop_band - first_band)
 
-    count = position = 0
-    for band in bands:
+    count = cell = 0
+    for band in range(first_band, stop_band):
         column, remaining = overlap(columns, band, start, stop)
         stretch = tables.most[u64(band)]
-        sure = tables.least[u64(band)] / stretch
         while remaining:
             width = remaining
             if width * stretch > _LONGEST_SEGMENT:
                 width = int(_LONGEST_SEGMENT / stretch)
-            units = int(width * stretch * scale)
+            units = int(width * stretch * line.scale)
             if units:
+                cell = _claim_cells(tables.guide, cell, ((units - 1) >> line.cell_bits) + 1, count)
+                segment = tables.segments[u64(count)]
+                segment.start = (cell << line.cell_bits) - units
                 # Rounded down, so that the last unit still falls in the last column.
-                columns_per_unit = width / units * (1.0 - 2.0**-51)
-                _set_segment(tables, count, position, columns_per_unit, column, sure, stretch)
+                segment.columns_per_unit = width / units * (1.0 - 2.0**-51)
+                segment.first_column = column
+                segment.sure = tables.least[u64(band)] / stretch
+                tables.stretches[u64(count)] = stretch
                 count += 1
-            position += units
             column += width
             remaining -= width
-    _set_segment(tables, count, position, 0.0, stop - 1, -1.0, np.inf)
-    tables.segments[count + 1]["start"] = 1 << row_bits
+    # The cells that are left belong to a segment that starts beyond them.
+    _claim_cells(tables.guide, cell, (1 << (line.row_bits - line.cell_bits)) - cell, count)
+    tables.segments[count].start = 1 << line.row_bits
+    tables.segments[count].columns_per_unit = 0.0
+    return line
 
-    points = length * (tile.stop_row - tile.first_row)
-    guide_bits = min(max(_bits_above(min(4.0 * count, points / 4) + 1.0), 1), _GUIDE_BITS)
-    _fill_guide(tables, count + 1, row_bits - guide_bits)
+
+@inline
+def _scaled_line(length: float, bands: int) -> Line:
+    """Fit a row of `length` into a power of two, with a cell to spare for each segment."""
+    spare = bands + int(1.01 * length / _LONGEST_SEGMENT) + 1
+    guide_bits = min(_bits_above(float(_CELLS_PER_SEGMENT * spare)), _MOST_GUIDE_BITS)
+    row_bits = _UNIT_BITS + _bits_above(length)
+    usable = 1.0 - spare / (1 << guide_bits)
+    scale = from_bits((1023 + row_bits) << 52) * usable / length
     return Line(scale, row_bits, row_bits - guide_bits)
 
 
 @inline
-def _set_segment(
-    tables: Tables,
-    index: int,
-    start: int,
-    columns_per_unit: float,
-    first_column: int,
-    sure: float,
-    stretch: float,
-) -> None:
-    segment = tables.segments[u64(index)]
-    segment["start"] = start
-    segment["columns_per_unit"] = columns_per_unit
-    segment["first_column"] = first_column
-    segment["sure"] = sure
-    tables.stretches[u64(index)] = stretch
-
-
-@step
-def _fill_guide(tables: Tables, segments: int, cell_bits: int) -> None:
-    guide, cell = tables.guide, 0
-    for index in range(segments):
-        stop = ((tables.segments[u64(index + 1)]["start"] - 1) >> cell_bits) + 1
-        # Most segments cover few cells: writing four regardless spares a mispredicted loop.
-        for ahead in range(4):
-            guide[u64(cell + ahead)] = index
-        for later in range(cell + 4, stop):
-            guide[u64(later)] = index
-        cell = stop
+def _claim_cells(guide: Any, first: int, count: int, segment: int) -> int:
+    """Give `count` cells to `segment`, and return the next cell."""
+    # In whole vectors, with no remainder to mispredict: the next segment overwrites the excess.
+    for block in range(first, first + count, 32):
+        for i in range(32):
+            guide[u64(block + i)] = segment
+    return first + count

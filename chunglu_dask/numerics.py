@@ -48,7 +48,8 @@ from_bits = _reinterpretation(types.int64, types.float64)
 @inline
 def nearest_integer(x: float) -> int:
     """Round `x`, from 0 to 2^52."""
-    return i64(bits_of(x + _ROUNDER) - _ROUNDER_BITS)
+    bits: int = bits_of(x + _ROUNDER)
+    return bits - _ROUNDER_BITS
 
 
 @inline

@@ -73,7 +73,7 @@ def degree_problems(
     for verdict in verdicts:
         sums[verdict.side] += verdict.sums
     counted, expected = sums[:, 0], sums[:, 1]
-    term, tests = 2 if model.options.kind == UNDIRECTED else 1, np.count_nonzero(expected)
+    term, tests = 2 if model.options.kind == UNDIRECTED else 1, int(np.count_nonzero(expected))
     bands = [
         f"the nodes of {names[side]}weight {2.0 ** (octave - 1023):g} to twice that have "
         f"{counted[side, octave]:,.0f} edge ends, but the model expects "
@@ -109,7 +109,7 @@ class _Judge:
             which = SIDE_NAMES[DIRECTED][side] if options.kind == DIRECTED else ""
             within = _within(expected[i], term, self.tests)
             example = f"node {node} has {which}degree {counted[i]:,}, but expects {within}"
-        return _ChunkVerdict(side, sums, len(outliers), example)
+        return _ChunkVerdict(side, sums.astype(np.float64), len(outliers), example)
 
 
 def _within(mean: float, largest_term: int, tests: int) -> str:

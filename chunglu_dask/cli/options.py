@@ -13,7 +13,7 @@ from chunglu_dask import choices
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
-class Count(click.ParamType):
+class Count(click.ParamType[Any]):
     """A whole number, as 1000000, 1_000_000, 1e6 or 1M."""
 
     name = "count"
@@ -31,7 +31,7 @@ class Count(click.ParamType):
         )
 
 
-class JsonObject(click.ParamType):
+class JsonObject(click.ParamType[Any]):
     """Settings that may be secret, so an error never quotes them."""
 
     name = "json"

@@ -62,7 +62,7 @@ def advertised(client: distributed.Client, connection_file: PathLike) -> Iterato
             raise InputError(f"{path} belongs to a cluster that is still running.")
     details = {
         "format": _FORMAT,
-        "address": client.scheduler.address,
+        "address": client.scheduler_info()["address"],
         "certificate": client.security.tls_client_cert,
         "key": client.security.tls_client_key,
     }

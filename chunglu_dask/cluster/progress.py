@@ -49,6 +49,8 @@ class Progress:
         layout = "{desc}: {percentage:.0f}%, " + _FIGURES
         options: dict[str, Any] = {"unit": " edges", "unit_scale": True, "bar_format": layout}
         line = tqdm.format_meter(self.done, self.expected, elapsed, prefix=self.title, **options)
+        if not self.done:
+            line = f"{self.title}: starting (the first run on a machine compiles the kernels)"
         print(line, file=sys.stderr, flush=True)
         self._due, self._pause = elapsed + self._pause, min(2 * self._pause, LINE_SECONDS[1])
 

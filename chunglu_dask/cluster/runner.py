@@ -8,12 +8,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from typing import Any
 
-import dask
+import dask.threaded
 from dask.system import cpu_count
 
 from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.errors import whole_number
+from chunglu_dask.planning.graphs import compute_here
 
 #: A task calls this with the edges of each batch. It raises once the run has been given up.
 Meter = Callable[[int], None]
@@ -77,10 +78,10 @@ class LocalRunner(Runner):
         # interrupted. No task outlives the call, so none can write after a failure.
         with ThreadPoolExecutor(self.threads) as pool, ThreadPoolExecutor(1) as scheduler:
             try:
-                results = scheduler.submit(dask.compute, *tasks, scheduler="threads", pool=pool)
+                results = scheduler.submit(compute_here, tasks, dask.threaded.get, pool=pool)
                 while wait([results], POLL_SECONDS).not_done:
                     self._show_progress()
-                return list(results.result())
+                return results.result()
             except BaseException:
                 self._given_up.set()
                 pool.shutdown()

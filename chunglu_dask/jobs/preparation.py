@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-import dask
 from dask.delayed import delayed
 
 from chunglu_dask.choices import DIRECTED
@@ -14,7 +13,7 @@ from chunglu_dask.cluster.runner import LocalRunner, Runner
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.jobs.model import Model
 from chunglu_dask.model.options import Options
-from chunglu_dask.planning.graphs import Compute, shared
+from chunglu_dask.planning.graphs import Compute, compute_here, shared
 from chunglu_dask.weights import columns
 from chunglu_dask.weights.cap import warn_of_cap
 from chunglu_dask.weights.containers import Histogram, PerNode, Weights
@@ -78,7 +77,7 @@ class Preparation:
         """Return where to run tasks that read the weights: here, if this process holds them."""
         if self.in_memory:
             small = max(map(len, self.sides)) <= columns.CHUNK_NODES
-            return _compute_here if small else LocalRunner().compute
+            return compute_here if small else LocalRunner().compute
         runner = runner or runner_for()
         self.require_readable(runner)
         return runner.compute
@@ -119,7 +118,3 @@ def _place(ranking: TableRanking, nodes: Weighed, place: tuple[Any, Any]) -> boo
 def _require_mappable(runner: Runner, ranking: Ranking) -> None:
     if isinstance(ranking, TableRanking) and ranking.scratch:
         require_visible(runner, str(ranking.path), "the scratch file", _SCRATCH_CURE)
-
-
-def _compute_here(tasks: Sequence[Any]) -> list[Any]:
-    return list(dask.compute(*tasks, scheduler="sync"))

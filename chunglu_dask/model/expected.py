@@ -50,7 +50,7 @@ def _smooth_sums(weights: Floats, others: Population, total: float, variant: int
     _, group = np.unique(
         _grid_cells(others.weights, total / weights.max() * _LINEAR_Q), return_inverse=True
     )
-    counts = np.bincount(group, others.counts)
+    counts = np.bincount(group, others.counts).astype(np.float64)
     means = np.bincount(group, others.weights * others.counts) / counts
 
     cells = np.unique(_grid_cells(weights, total / others.weights.max() * _LINEAR_Q))

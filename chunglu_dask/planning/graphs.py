@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from dask.delayed import Delayed, delayed
+from dask.local import get_sync
 
 #: Runs tasks somewhere and returns their results in order.
 Compute = Callable[[Sequence[Any]], list[Any]]
@@ -17,6 +18,13 @@ class Sealed:
 
     def open(self) -> Any:
         return self.value
+
+
+def compute_here(tasks: Sequence[Delayed], get: Any = get_sync, **options: Any) -> list[Any]:
+    """Run tasks with one of Dask's local schedulers. `dask.compute` would import `distributed`."""
+    layers = {name: layer for task in tasks for name, layer in task.dask.layers.items()}
+    graph = {key: task for layer in layers.values() for key, task in layer.items()}
+    return list(get(graph, [task.key for task in tasks], **options))
 
 
 def shared(value: Any) -> Delayed:

@@ -52,7 +52,8 @@ class ParquetColumn(Column):
 
     def read(self, start: int, stop: int) -> Any:
         pieces = [pa.array([], self.as_type)]
-        for index in np.flatnonzero((self.offsets[:-1] < stop) & (self.offsets[1:] > start)):
+        overlapping = (self.offsets[:-1] < stop) & (self.offsets[1:] > start)
+        for index in np.flatnonzero(overlapping).tolist():
             first = int(self.offsets[index])
             try:
                 pieces += self._pieces(self.files[index], start - first, stop - first)

@@ -41,7 +41,8 @@ def edge_batch(src: Ints, dst: Ints) -> pa.RecordBatch:
 
 def write_edges(path: str, batches: Iterable[Edges], options: WriteOptions) -> int:
     """Stream edges into a local file, and return its rows."""
-    rows, pending = 0, []
+    rows = 0
+    pending: list[pa.RecordBatch] = []
     with _writer(path, EDGE_SCHEMA, options, []) as writer:
 
         def flush() -> None:

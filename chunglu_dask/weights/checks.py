@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from numbers import Number
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -80,7 +80,7 @@ def _as_floats(values: Any, where: Where, noun: str) -> Floats:
             shown = item.item() if isinstance(item, np.generic) else item
             raise InputError(f"{where(index)}: {noun} {shown!r:.60} is not a number.")
         try:
-            numbers[index] = item
+            numbers[index] = cast(float, item)
         except OverflowError:
             numbers[index] = np.inf
     return numbers

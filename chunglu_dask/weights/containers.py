@@ -77,13 +77,14 @@ class Histogram(Weights):
         self.degrees = degrees
         self.counts = counts
         self.origin = origin
-        self.offsets = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+        self.offsets: Ints = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
     def __len__(self) -> int:
         return int(self.offsets[-1])
 
     def read(self, start: int, stop: int) -> Floats:
-        return np.repeat(self.degrees, np.diff(np.clip(self.offsets, start, stop)))
+        offsets = np.minimum(np.maximum(self.offsets, start), stop)
+        return np.repeat(self.degrees, offsets[1:] - offsets[:-1])
 
     def whole(self) -> Chunk:
         return Chunk(0, self.degrees, self.counts)

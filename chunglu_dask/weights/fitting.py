@@ -41,7 +41,8 @@ def class_keys(own: Floats, other: Floats | None, above: Prominence | None) -> I
         return cells << TAG_BITS
     others = cells_of(other)
     tagged = ((cells > above.own) | (others > above.other)) & (other > 0)
-    return cells << TAG_BITS | np.where(tagged, others + 1, 0)
+    keys: Ints = cells << TAG_BITS | np.where(tagged, others + 1, 0)
+    return keys
 
 
 def classes_of(sides: Sequence[Cells]) -> list[Classes]:
@@ -66,7 +67,8 @@ class Fit:
 
     def apply(self, own: Floats, other: Floats | None) -> Floats:
         """Return the fitted weights of nodes with these requested weights."""
-        return own * self.factors[_index_of(self.keys, class_keys(own, other, self.above))]
+        factors: Floats = self.factors[_index_of(self.keys, class_keys(own, other, self.above))]
+        return own * factors
 
 
 def _index_of(descending: Ints, keys: Ints) -> Ints:

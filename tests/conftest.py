@@ -1,0 +1,61 @@
+import os
+from pathlib import Path
+
+import dask
+import distributed
+import pytest
+from hypothesis import HealthCheck, settings
+
+from chunglu_dask.jobs import model
+from chunglu_dask.weights import columns
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+dask.config.set({"chunglu.progress": False})
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if "CHUNGLU_TEST_DATA" not in os.environ:
+        pytest.skip("CHUNGLU_TEST_DATA does not name the folder of real networks")
+    return Path(os.environ["CHUNGLU_TEST_DATA"])
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two worker processes. It is not Dask's current client, so tests must pass it on."""
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    """Cut even a small graph into many tiles, and its hubs' rows into pieces."""
+    monkeypatch.setattr(model, "TILE_LOAD", 4)
+
+
+@pytest.fixture
+def wide_bands(monkeypatch):
+    """Make each band an octave wide, so that thinning matters."""
+    monkeypatch.setattr(model, "MOST_BANDS", 1)
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    """Read even a few weights in many chunks. Only this process sees the change."""
+    monkeypatch.setattr(columns, "CHUNK_NODES", 37)

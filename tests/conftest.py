@@ -18,6 +18,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 dask.config.set({"chunglu.progress": False})
+# No S3 client, in this process or a child, may look for credentials at a metadata address.
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+os.environ["MPLBACKEND"] = "agg"
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,3 @@
-import os
-from pathlib import Path
-
 import pytest
 
 
@@ -14,13 +11,6 @@ def write(tmp_path):
         return path
 
     return save
-
-
-@pytest.fixture
-def real_files():
-    if not os.environ.get("CHUNGLU_TEST_DATA"):
-        pytest.skip("CHUNGLU_TEST_DATA is not set")
-    return Path(os.environ["CHUNGLU_TEST_DATA"])
 
 
 @pytest.fixture

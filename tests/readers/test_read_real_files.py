@@ -17,13 +17,13 @@ from chunglu_dask.readers import read_degrees, read_graph, read_histogram
     ],
 )
 def test_published_histograms_are_read_and_not_taken_for_more(
-    real_files, name, nodes, total, largest
+    real_data, name, nodes, total, largest
 ):
-    found = read_histogram(real_files / name)
+    found = read_histogram(real_data / name)
     assert (len(found), found.degrees @ found.counts, found.degrees[0]) == (nodes, total, largest)
     for reader in (read_degrees, read_graph):
         with pytest.raises(InputError, match="--histogram"):
-            reader(real_files / name)
+            reader(real_data / name)
 
 
 @pytest.mark.parametrize(
@@ -37,23 +37,23 @@ def test_published_histograms_are_read_and_not_taken_for_more(
         ("out.moreno_crime_crime", None, [829, 551], 1476, "bipartite"),
     ],
 )
-def test_published_graphs_are_read(real_files, name, kind, nodes, ends, told):
-    graph = read_graph(real_files / name, kind)
+def test_published_graphs_are_read(real_data, name, kind, nodes, ends, told):
+    graph = read_graph(real_data / name, kind)
     sides = [np.asarray(side) for side in graph[1:3] if side is not None]
     assert [(len(side), side.sum()) for side in sides] == [(count, ends) for count in nodes]
     assert told in graph.reading
     with pytest.raises(InputError, match="--like"):
-        read_histogram(real_files / name)
+        read_histogram(real_data / name)
 
 
-def test_a_published_sequence_is_read_and_not_taken_for_a_histogram(real_files):
-    path = real_files / "English_in-degree_sequence.txt"
+def test_a_published_sequence_is_read_and_not_taken_for_a_histogram(real_data):
+    path = real_data / "English_in-degree_sequence.txt"
     degrees = np.asarray(read_degrees(path))
     assert (len(degrees), degrees.sum()) == (29_172, 200_041)
     with pytest.raises(InputError, match="--degrees"):
         read_histogram(path)
 
 
-def test_stacked_in_and_out_degrees_name_a_repeated_id(real_files):
+def test_stacked_in_and_out_degrees_name_a_repeated_id(real_data):
     with pytest.raises(InputError, match='line 2353: node id "79" is repeated'):
-        read_degrees(real_files / "degrees1997.csv")
+        read_degrees(real_data / "degrees1997.csv")

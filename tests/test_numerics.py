@@ -1,0 +1,56 @@
+import math
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from chunglu_dask import numerics
+from chunglu_dask.kernels.shuffle import new_shuffle, shuffle_ids, unshuffle_ids
+from chunglu_dask.kernels.streams import piece_key, seed_key, uniform
+
+
+@pytest.mark.parametrize(
+    ("ours", "oracle", "inputs"),
+    [
+        (numerics.log, math.log, [*np.geomspace(1e-300, 1e300, 999), *np.linspace(0.5, 2, 999)]),
+        (numerics.exp, math.exp, np.linspace(-690, 690, 2001)),
+        (numerics.hazard, lambda p: -math.log1p(-p), np.geomspace(1e-300, 0.999, 20001)),
+        (numerics.one_minus_exp, lambda x: -math.expm1(-x), np.geomspace(1e-300, 1e5, 20001)),
+    ],
+)
+def test_functions_agree_with_libm(ours, oracle, inputs):
+    compiled = numba.njit(lambda x: ours(x))
+    np.testing.assert_allclose([*map(compiled, inputs)], [*map(oracle, inputs)], rtol=3e-15)
+
+
+def test_streams_are_uniform_and_unrelated_along_counter_piece_and_seed():
+    @numba.njit
+    def draws(seed):
+        return np.array([[uniform(piece_key(seed, p), i) for i in range(64)] for p in range(64)])
+
+    cube = np.array([draws(seed_key(seed, "edges")) for seed in range(64)])
+    assert stats.kstest(cube.ravel(), "uniform").pvalue > 1e-4
+    for axis in range(3):
+        first, second = np.delete(cube, 0, axis).ravel(), np.delete(cube, -1, axis).ravel()
+        assert stats.pearsonr(first, second).pvalue > 1e-4
+
+
+@given(size=st.integers(1, 3000), seed=st.integers(0, 2**64))
+def test_the_shuffle_is_a_bijection(size, seed):
+    ids = np.arange(size)
+    shuffle_ids(new_shuffle(size, seed, 0), ids)
+    assert np.array_equal(np.sort(ids), np.arange(size))
+    unshuffle_ids(new_shuffle(size, seed, 0), ids)
+    assert np.array_equal(ids, np.arange(size))
+
+
+@pytest.mark.parametrize("size", [1_500_000, 2**32 + 7, 2**40])
+def test_the_shuffle_scatters_neighbours(size):
+    ids = np.arange(20_000)
+    shuffle_ids(new_shuffle(size, 1, 0), ids)
+    assert len(np.unique(ids)) == len(ids)
+    assert stats.kstest(ids / size, "uniform").pvalue > 1e-4
+    assert stats.pearsonr(ids[1:] / size, ids[:-1] / size).pvalue > 1e-4

@@ -100,6 +100,9 @@ class Dataset(Summary):
                 self._folder, self.manifest, target, format, setting("scratch-dir"), progress.step
             )
 
+    def _reading_options(self) -> dict[str, Any]:
+        return {} if self._folder.is_local else {"storage_options": self._folder.fs.storage_options}
+
     def _output(self, path: PathLike, storage_options: StorageOptions) -> Location:
         target = Location.of(path, storage_options)
         if target.is_local and (os.path.isdir(target.path) or not target.parent.exists()):

@@ -62,7 +62,7 @@ class ChungLu(Described):
 
     Args:
         weights: One for each node (a list, a dict, or a NumPy, pandas, Arrow or Dask array), or
-            what `read_degrees`, `read_histogram`, `from_histogram`, `power_law` or `constant` return.
+            a `Weights`, as `read_degrees`, `read_histogram` and `power_law` return.
         seed: Any whole number from 0. By default one is drawn; see the attribute `seed`.
         variant: The formula for `p`.
         loops: Whether a node is also paired with itself. A loop adds 2 to its degree.
@@ -110,7 +110,7 @@ class ChungLu(Described):
     def bipartite(
         cls, left_weights: Any, right_weights: Any, **options: Unpack[GraphOptions]
     ) -> Self:
-        """Return a bipartite graph, with `q = left_u * right_v / S`. The left side's ids come first."""
+        """Return a bipartite graph, with `q = left_u * right_v / S`. Left ids come first."""
         return cls(_Sides(BIPARTITE, [left_weights, right_weights]), **options)
 
     @classmethod
@@ -122,7 +122,9 @@ class ChungLu(Described):
         How the source was read is logged, at level INFO, to the logger "chunglu_dask".
         """
         own = {name: options.pop(name) for name in GraphOptions.__annotations__ if name in options}
-        found = read_graph(source.path if isinstance(source, Dataset) else source, kind, **options)
+        if isinstance(source, Dataset):
+            source, options = source.path, {**source._reading_options(), **options}
+        found = read_graph(source, kind, **options)
         logger.info("%s", found.reading)
         sides = [found.first] if found.second is None else [found.first, found.second]
         return cls(_Sides(found.kind, sides), **own)
@@ -173,7 +175,7 @@ class ChungLu(Described):
         return self._edges(16, 0, "An array")
 
     def to_networkx(self) -> Any:
-        """Return a NetworkX graph, with the node attributes `label` and `bipartite` if they apply."""
+        """Return a NetworkX graph, with the attributes `label` and `bipartite` if they apply."""
         return convert.to_networkx(self._contents(350, 300, "A NetworkX graph"))
 
     def to_igraph(self) -> Any:
@@ -194,7 +196,7 @@ class ChungLu(Described):
         """Share the work out, and make no edge.
 
         This and the methods below run on `client`, else on the current Dask client, else on this
-        machine's cores. `scheme` is "ucp" (equal cost), "naive" (equal nodes) or "rrp" (round robin).
+        machine's cores. `scheme` is "ucp" (equal cost), "naive" (equal nodes) or "rrp" (in turn).
         """
         return self._plan(runner_for(client), partitions, scheme)
 
@@ -206,7 +208,7 @@ class ChungLu(Described):
         partitions: int | None = None,
         scheme: str = "ucp",
     ) -> Summary:
-        """Make every edge, store none, and return their count, fingerprint and, if asked, degrees."""
+        """Make every edge, store none, and return their count, fingerprint and maybe degrees."""
         started, sample, runner = time.perf_counter(), self._used_sample(), runner_for(client)
         plan, sampler = self._plan(runner, partitions, scheme), sample.sampler(runner)
         done, fingerprint = stream.summarize(sampler, plan.partitions, runner)

@@ -147,7 +147,7 @@ class Stage:
 
 
 def set_strays_aside(folder: Location, manifest: Json | None) -> None:
-    """Move files that are not ours out of `edges/` and `vertices/`, where queries would read them."""
+    """Move others' files out of `edges/` and `vertices/`, where queries would read them."""
     strays = extra_files(folder, manifest or {"files": []})
     if not manifest:
         strays = [path for path in strays if not _PART.fullmatch(path.partition("/")[2])]

@@ -43,7 +43,7 @@ def write_edges(path: str, batches: Iterable[Edges], options: WriteOptions) -> i
     """Stream edges into a local file, and return its rows."""
     rows = 0
     pending: list[pa.RecordBatch] = []
-    with _writer(path, EDGE_SCHEMA, options, []) as writer:
+    with parquet_writer(path, EDGE_SCHEMA, options, []) as writer:
 
         def flush() -> None:
             table = pa.Table.from_batches(pending, EDGE_SCHEMA)
@@ -68,7 +68,7 @@ def write_vertices(
     arrays = [_wrap(c) if isinstance(c, np.ndarray) else c for c in columns.values()]
     fields = zip(columns, arrays, strict=True)
     schema = pa.schema([pa.field(name, array.type, name == "label") for name, array in fields])
-    with _writer(path, schema, options, repetitive) as writer:
+    with parquet_writer(path, schema, options, repetitive) as writer:
         writer.write_table(pa.Table.from_arrays(arrays, schema=schema), ROW_GROUP_ROWS)
     return len(arrays[0])
 
@@ -108,9 +108,10 @@ def estimate_edge_bytes(
 
 
 @contextlib.contextmanager
-def _writer(
+def parquet_writer(
     path: str, schema: pa.Schema, options: WriteOptions, repetitive: list[str]
 ) -> Iterator[pq.ParquetWriter]:
+    """Open a local file with our settings. The `repetitive` columns get a dictionary."""
     deltas = [name for name in schema.names if name in _ID_COLUMNS and options.encoding == "delta"]
     with (
         pa.OSFile(path, "wb") as sink,

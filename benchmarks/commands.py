@@ -1,0 +1,213 @@
+"""Whole commands, as a user runs them: time, memory and size."""
+
+import functools
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import psutil
+import pyarrow as pa
+from baseline import miller_hagberg
+from harness import (
+    CHUNGLU,
+    chunglu,
+    in_turns,
+    main,
+    median_ratio,
+    megabytes,
+    network,
+    network_file,
+    own_process,
+    print_table,
+    real_weights,
+    run,
+    spread,
+    timed,
+)
+
+import chunglu_dask as cl
+from chunglu_dask.storage.parquet import EDGE_SCHEMA, WriteOptions, edge_batch, parquet_writer
+
+MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
+TINY = ("--nodes", 1000, "--mean-degree", 10, "--exponent", 2.5, "--seed", 1)
+
+
+def power_law(nodes):
+    return "--nodes", nodes, "--mean-degree", 100, "--exponent", 2.5, "--seed", 1
+
+
+def generate(*source, **options):
+    """Return the run, the bytes that it stored, and the rows that DuckDB counts."""
+    with tempfile.TemporaryDirectory() as folder:
+        done = chunglu("generate", f"{folder}/out", *source, **options)
+        size = sum(file.stat().st_size for file in Path(folder).rglob("*"))
+        query = "SELECT count(*) FROM read_parquet(?)"
+        return done, size, duckdb.execute(query, [f"{folder}/out/edges/*"]).fetchone()[0]
+
+
+def pyarrow_alone():
+    """Time only pyarrow's calls, with our settings, on Twitter's edges."""
+    seconds, edges, pending = 0.0, 0, []
+    graph = cl.ChungLu(network("Twitter"), seed=1)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        parquet_writer(f"{folder}/edges.parquet", EDGE_SCHEMA, WriteOptions(), []) as writer,
+    ):
+        for batch in graph.batches():
+            pending.append(edge_batch(*batch))
+            if sum(map(len, pending)) > 900_000:
+                table, pending = pa.Table.from_batches(pending), []
+                seconds += timed(writer.write_table, table, len(table))[0]
+                edges += len(table)
+    return edges / seconds / 1e6
+
+
+def baseline_alone():
+    weights = np.asarray(network("Twitter"))
+    miller_hagberg(weights[:10], 1)
+    seconds, edges = timed(miller_hagberg, weights, 1)
+    return edges / seconds / 1e6
+
+
+def twitter(repeats):
+    """`generate` on one core, against pyarrow alone and one run of the baseline."""
+    source = "--histogram", network_file("Twitter"), "--seed", 1
+    generate(*TINY)
+    with own_process() as process:
+        measures = {
+            "ours": lambda: generate(*source, one_core=True)[0],
+            "start-up": lambda: generate(*TINY, one_core=True)[0].seconds,
+            "pyarrow": lambda: process.submit(pyarrow_alone).result(),
+        }
+        turns = in_turns(measures, repeats)
+        yardstick = process.submit(baseline_alone).result()
+    millions, start_up = turns["ours"][0].result["num_edges"] / 1e6, min(turns["start-up"])
+    whole = [millions / done.seconds for done in turns["ours"]]
+    net = [millions / (done.seconds - start_up) for done in turns["ours"]]
+    rows = [
+        ("baseline", f"{yardstick:.1f}", ""),
+        ("pyarrow alone", spread(turns["pyarrow"]), ""),
+        ("generate", spread(whole), f"{statistics.median(whole) / yardstick:.1f} x baseline"),
+        ("start-up aside", spread(net), f"{median_ratio(net, turns['pyarrow']):.0%} of pyarrow"),
+    ]
+    print_table(("", "million edges a second", ""), rows)
+
+
+def memory(_):
+    """`generate` on all cores."""
+    generate(*TINY)
+    rows = []
+    for name in ("LiveJournal", "Twitter"):
+        done, size, counted = generate("--histogram", network_file(name), "--seed", 1)
+        edges = done.result["num_edges"]
+        figures = f"{done.seconds:.1f} s", megabytes(done.peak), f"{size / edges:.2f}"
+        rows.append((name, f"{edges:,}", f"{counted:,}", *figures))
+    print_table(("", "edges", "DuckDB counts", "time", "peak", "bytes an edge"), rows)
+
+
+def preparation(path):
+    """Time all that comes before the first edge: checking, summing, ranking and tiling."""
+    return timed(lambda: next(cl.ChungLu(cl.read_degrees(path), seed=1).batches()))[0]
+
+
+def per_node(repeats):
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for nodes in (10**7, 10**8):
+            np.save(path := f"{folder}/weights.npy", real_weights(nodes))
+            seconds = [preparation(path) for _ in range(repeats + 1)][1:]
+            done, size, edges = generate("--degrees", path, "--seed", 1)
+            figures = f"{done.seconds:.1f} s", megabytes(done.private_peak), f"{size / edges:.2f}"
+            rows.append((f"{nodes:,}", f"{edges:,}", spread(seconds, 2), *figures))
+    header = "nodes", "edges", "preparation, s", "generate", "private memory", "bytes an edge"
+    print_table(header, rows)
+
+
+def workers(repeats):
+    def summarize(count):
+        return chunglu("summarize", *power_law("40M"), "--workers", count).result["seconds"]
+
+    seconds = in_turns({count: functools.partial(summarize, count) for count in (1, 2)}, repeats)
+    rows = [(n, spread(s), f"{median_ratio(seconds[1], s):.2f}") for n, s in seconds.items()]
+    print_table(("workers", "seconds for 2 billion edges", "speed-up"), rows)
+
+
+def start_up(repeats):
+    imports = "import click, dask.delayed, fsspec, numba, numpy, pyarrow.parquet, xxhash"
+    measures = {
+        "importing what a local run needs": lambda: run(sys.executable, "-c", imports).seconds,
+        "the same, and distributed and dask-mpi": lambda: (
+            run(sys.executable, "-c", f"{imports}, distributed, dask_mpi").seconds
+        ),
+        "generate, 1,000 nodes": lambda: generate(*TINY)[0].seconds,
+        "--help": lambda: run(*CHUNGLU, "--help").seconds,
+    }
+    in_turns(measures, 1)
+    rows = [(name, spread(turns, 2)) for name, turns in in_turns(measures, 3 * repeats).items()]
+    print_table(("", "seconds"), rows)
+
+
+def mpi(repeats):
+    """Two workers either way. `seconds` in a result leaves the start-up out."""
+    job, launcher = ("summarize", *power_law("240M")), (MPIEXEC, "-n", 4)
+    measures = {
+        "local": lambda: chunglu(*job, "--workers", 2),
+        "--mpi": lambda: chunglu(*job, "--mpi", "--nthreads", 1, launcher=launcher),
+    }
+    runs = in_turns(measures, repeats)
+    inside = {name: [done.result["seconds"] for done in turns] for name, turns in runs.items()}
+    rows = [
+        (
+            name,
+            spread(inside[name]),
+            f"{median_ratio(inside[name], inside['local']):.2f}",
+            spread([done.seconds - done.result["seconds"] for done in turns]),
+            turns[0].result["fingerprint"],
+        )
+        for name, turns in runs.items()
+    ]
+    print_table(("", "seconds", "against local", "start-up and exit, s", "fingerprint"), rows)
+
+
+def idle(_):
+    with tempfile.TemporaryDirectory() as folder:
+        file = f"{folder}/cluster.json"
+        job = psutil.Popen([MPIEXEC, "-n", "4", *CHUNGLU, "cluster", "--connection-file", file])
+        with cl.connect(file) as client:
+            ranks = job.children(recursive=True)
+            for rank in ranks:
+                rank.cpu_percent()
+            time.sleep(10)
+            busiest = max(rank.cpu_percent() for rank in ranks)
+            client.shutdown()
+        job.wait()
+    print(f"The busiest rank of an idle cluster uses {busiest:.1f}% of a core.\n")
+
+
+def headline(_):
+    """The paper's largest graph. It takes some 40 core-minutes, so it runs only if named."""
+    source = "--nodes", "1e9", "--mean-degree", 498, "--exponent", 2.5, "--seed", 1
+    planning, done = chunglu("plan", *source), chunglu("summarize", *source)
+    result = done.result
+    rows = {
+        "edges": f"{result['num_edges']:,}",
+        "expected": f"{result['expected_edges']:,.0f}",
+        "fingerprint": result["fingerprint"],
+        "partitions": f"{len(result['partitions']):,}",
+        "the whole command `plan`": f"{planning.seconds:.1f} s",
+        "the whole command `summarize`": f"{done.seconds:,.0f} s",
+        "core-seconds in partitions": f"{sum(p['seconds'] for p in result['partitions']):,.0f}",
+        "peak, all workers together": megabytes(done.peak),
+    }
+    print_table(("", ""), rows.items())
+
+
+if __name__ == "__main__":
+    parts = [twitter, memory, per_node, workers, start_up, mpi, idle]
+    parts += [headline] if "headline" in sys.argv else []
+    main(f"{__doc__}\n\nheadline: {headline.__doc__}", {part.__name__: part for part in parts})

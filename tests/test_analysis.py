@@ -87,7 +87,7 @@ def test_conversions_keep_isolated_nodes_direction_and_labels(kind):
         graph.to_scipy(),
     )
     assert nx.is_directed() == ig.is_directed() == nk.isDirected() == directed
-    assert same(nx.edges) and same(ig.get_edgelist()) and same(nk.iterEdges())
+    assert all(map(same, (nx.edges, ig.get_edgelist(), nk.iterEdges())))
     named = nk.getNodeAttribute("label", str)
     assert [label for _, label in nx.nodes(data="label")] == ig.vs["label"] == labels
     assert [named[node] for node in nk.iterNodes()] == labels
@@ -134,7 +134,8 @@ def test_a_report_on_a_damaged_dataset_says_so(graph, tmp_path):
 def test_objects_describe_themselves_briefly(graph):
     plan = graph.plan(partitions=8, scheme="naive")
     for described in (graph, plan, graph.summarize()):
-        assert "50,000" in repr(described) and len(repr(described)) < 140
+        assert "50,000" in repr(described)
+        assert len(repr(described)) < 140
         assert "50,000" in described._repr_html_()
     assert plan.plot().axes[0].patches[0].get_data().values.tolist() == [
         p.cost for p in plan.partitions

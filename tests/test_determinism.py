@@ -140,7 +140,8 @@ def test_a_cpu_without_vectors_or_fma_gives_the_same_graphs():
         real = 1 / (np.arange(20_000) * 7919 % 20_000 / 500 + 0.01) + 3
         for graph in (
             cl.ChungLu(law, seed=1),
-            cl.ChungLu(law, seed=1, variant="norros-reittu", match_degrees=True, kernel="reference"),
+            cl.ChungLu(law, seed=1, variant="norros-reittu", match_degrees=True,
+                       kernel="reference"),
             cl.ChungLu.directed(real, real[::-1], seed=1, match_degrees=True, shuffle_ids=True),
             cl.ChungLu(real, seed=1, variant="maxent", loops=True, match_degrees=True),
         ):

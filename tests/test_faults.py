@@ -105,7 +105,8 @@ def test_a_task_may_run_twice_at_once(graph, tmp_path, monkeypatch):
 
     def twice(*args):
         with ThreadPoolExecutor(2) as pool:
-            return list(pool.map(lambda _: once(*args), range(2)))[0]
+            _, second = pool.map(lambda _: once(*args), range(2))
+        return second
 
     monkeypatch.setattr(parts, "write_partition", twice)
     assert_clean(graph.to_parquet(tmp_path / "out", partitions=4), graph)

@@ -142,7 +142,7 @@ def cluster(connection_file: str, idle_timeout: str, stop: bool, **values: Any) 
             advertised(client, connection_file),
         ):
             workers = len(client.nthreads())
-            click.echo(f"{workers} workers are ready. Attach through {connection_file}.", err=True)
+            click.echo(f"Workers ready: {workers}. Attach through {connection_file}.", err=True)
             wait_until_stopped(client)
     click.echo("The cluster has stopped.", err=True)
 

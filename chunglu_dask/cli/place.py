@@ -40,10 +40,12 @@ def running(values: dict[str, Any]) -> Iterator[Any]:
 def _client(place: dict[str, Any], ranks: dict[str, Any]) -> contextlib.AbstractContextManager[Any]:
     if "mpi" in place:
         return cl.mpi_client(**ranks)
-    if "connect" in place:
-        return cl.connect(place["connect"])
-    if "scheduler" in place:
-        from chunglu_dask.cluster.connection import connect_to_scheduler
+    if not {"connect", "scheduler"} & set(place):
+        return contextlib.nullcontext()
+    from chunglu_dask.cluster.connection import connect, connect_to_scheduler
+    from chunglu_dask.cluster.settings import quiet_dask
 
-        return connect_to_scheduler(place["scheduler"])
-    return contextlib.nullcontext()
+    quiet_dask()
+    if "connect" in place:
+        return connect(place["connect"])
+    return connect_to_scheduler(place["scheduler"])

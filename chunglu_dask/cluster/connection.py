@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import socket
 import tempfile
 import time
 from collections.abc import Iterator
@@ -10,12 +11,14 @@ from pathlib import Path
 from typing import Any
 
 import distributed
+from distributed.comm import get_address_host_port
 
 from chunglu_dask.cluster.settings import seconds
 from chunglu_dask.errors import InputError, RunError
 from chunglu_dask.storage.location import PathLike, redact
 
 _FORMAT = "chunglu-dask connection"
+_FIELDS = ("address", "host", "certificate", "key")
 #: One attempt's wait. The file is then read again, since a new cluster may have replaced it.
 _ATTEMPT_SECONDS = 3.0
 
@@ -30,16 +33,16 @@ def connect(connection_file: PathLike, *, timeout: float | str | None = None) ->
     deadline = time.monotonic() + wait
     while True:
         details = _read(path)
-        if details:
+        if details and _answers(details, min(_ATTEMPT_SECONDS, wait)):
             with contextlib.suppress(OSError):
-                return _attach(details, min(_ATTEMPT_SECONDS, wait))
+                address = details["address"]
+                return distributed.Client(address, security=_security(details), timeout=wait)
         if time.monotonic() > deadline:
-            cause = (
-                f"{path} is stale: no cluster with its key answered at {details['address']}"
-                if details
-                else f"{path} did not appear"
+            if details:
+                raise RunError(_why_stale(path, details, wait))
+            raise RunError(
+                f"{path} did not appear within {wait:g} s. Is `chunglu cluster` running?"
             )
-            raise RunError(f"{cause} within {wait:g} s. Is `chunglu cluster` running?")
         time.sleep(0.2)
 
 
@@ -57,12 +60,12 @@ def connect_to_scheduler(address: str) -> distributed.Client:
 def advertised(client: distributed.Client, connection_file: PathLike) -> Iterator[None]:
     """Keep the address and key of the cluster of `client` in a file that only its owner reads."""
     path = Path(connection_file).expanduser()
-    if earlier := _read(path):
-        with contextlib.suppress(OSError), _attach(earlier, 1.0):
-            raise InputError(f"{path} belongs to a cluster that is still running.")
+    if (earlier := _read(path)) and _answers(earlier, _ATTEMPT_SECONDS):
+        raise InputError(f"{path} belongs to a cluster that is still running.")
     details = {
         "format": _FORMAT,
         "address": client.scheduler_info()["address"],
+        "host": socket.gethostname(),
         "certificate": client.security.tls_client_cert,
         "key": client.security.tls_client_key,
     }
@@ -97,16 +100,43 @@ def _read(path: Path) -> dict[str, Any] | None:
         raise InputError(f"{path} can't be read: {error.strerror}.") from None
     except (ValueError, RecursionError):
         details = None
-    if not isinstance(details, dict) or details.get("format") != _FORMAT:
+    if not (
+        isinstance(details, dict)
+        and details.get("format") == _FORMAT
+        and all(isinstance(details.get(name), str) for name in _FIELDS)
+    ):
         raise InputError(f"{path} is not a connection file of `chunglu cluster`.")
     return details
 
 
-def _attach(details: dict[str, Any], timeout: float) -> distributed.Client:
-    security = distributed.Security(
+def _security(details: dict[str, Any]) -> distributed.Security:
+    return distributed.Security(
         require_encryption=True,
         tls_ca_file=details["certificate"],
         tls_client_cert=details["certificate"],
         tls_client_key=details["key"],
     )
-    return distributed.Client(details["address"], security=security, timeout=timeout)
+
+
+def _answers(details: dict[str, Any], timeout: float) -> bool:
+    """Whether the holder of the key is at the address. A client would keep so short a timeout."""
+    try:
+        context = _security(details).get_connection_args("client")["ssl_context"]
+        address = get_address_host_port(details["address"])
+        with socket.create_connection(address, timeout) as plain, context.wrap_socket(plain):
+            return True
+    except (OSError, ValueError):
+        return False
+
+
+def _why_stale(path: Path, details: dict[str, Any], wait: float) -> str:
+    address, host = details["address"], details["host"]
+    if address.startswith("tls://127.") and host != socket.gethostname():
+        return (
+            f"The cluster of {path} listens only on the loopback of {host}. Attach from that "
+            "host, or start the cluster with --interface."
+        )
+    return (
+        f"{path} is stale: no cluster with its key answered at {address} within {wait:g} s. "
+        "Is `chunglu cluster` running?"
+    )

@@ -26,6 +26,14 @@ def launch() -> Launch:
     return Launch(1, 0)
 
 
+def is_on_one_host() -> bool:
+    """Whether the launcher says that all ranks share this host."""
+    for variable in ("OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"):
+        if neighbours := number_in(variable):
+            return neighbours == launch().size
+    return number_in("SLURM_JOB_NUM_NODES") == 1
+
+
 def number_in(variable: str) -> int:
     """Return the whole number in an environment variable, or 0."""
     value = os.environ.get(variable, "")

@@ -6,6 +6,7 @@ import importlib.util
 import logging
 import math
 import os
+import re
 import signal
 import socket
 import sys
@@ -20,14 +21,21 @@ import distributed
 import psutil
 from dask.utils import parse_bytes
 
-from chunglu_dask.cluster.ranks import Seat, World, default_memory, default_threads, own_seat
-from chunglu_dask.cluster.settings import seconds
+from chunglu_dask.cluster.ranks import (
+    Seat,
+    World,
+    default_memory,
+    default_threads,
+    own_seat,
+    refuse,
+)
+from chunglu_dask.cluster.settings import quiet_dask, seconds
 from chunglu_dask.errors import InputError, RunError, whole_number
 
 SCHEDULER_RANK, CLIENT_RANK = 0, 1
 #: How long the ranks get to leave in good order before all are ended.
 _GRACE_SECONDS = 8.0
-_LOOPBACK = "127.0.0.1"
+_LOOPBACK, _EVERYWHERE = "127.0.0.1", "0.0.0.0"
 
 logger = logging.getLogger("chunglu_dask")
 
@@ -53,15 +61,21 @@ def mpi_client(
             a host, and else the one with the default route.
         nthreads: Threads for each worker. By default Slurm's CPUs per task, or the rank's share.
         memory_limit: For each worker, such as "4GB". By default the rank's share of the job's.
-        dashboard_address: Such as ":8787". By default a free port on loopback.
+        dashboard_address: Such as "127.0.0.1:8787", or ":8787" for every interface. By default a
+            free port on loopback.
         timeout: How long to wait for the ranks to start. By default `chunglu.timeout`.
         idle_timeout: Stop the cluster once it has had no task for this long.
     """
-    world = World(wait := seconds(timeout))
+    try:
+        wait = seconds(timeout)
+        idle = None if idle_timeout is None else seconds(idle_timeout)
+        dashboard_host, dashboard_port = _dashboard(dashboard_address)
+    except InputError as error:
+        refuse(str(error))
+    world = World(wait)
     seats: list[Seat] = world.allgather(seat := own_seat())
     try:
-        options = _worker_options(seat, seats, interface, nthreads, memory_limit)
-        idle, problem = None if idle_timeout is None else seconds(idle_timeout), None
+        options, problem = _worker_options(seat, seats, interface, nthreads, memory_limit), None
     except InputError as error:
         problem = str(error)
     if problem := next(filter(None, world.allgather(problem)), None):
@@ -69,14 +83,22 @@ def mpi_client(
         raise InputError(problem)
 
     keys = world.bcast(_new_keys() if world.Get_rank() == CLIENT_RANK else None, CLIENT_RANK)
-    with dask.config.set(_cluster_config(keys, idle)), _quiet_dask():
-        _boot(world, options, dashboard_address, wait)
+    quiet_dask()  # for good: a closed client's tasks still log their own cancelling
+    with dask.config.set(_cluster_config(keys, idle)):
+        _boot(world, options, f"{dashboard_host}:{dashboard_port}", wait)
         with _client(world, wait) as client:
             port = client.scheduler_info()["services"].get("dashboard")
             if port and importlib.util.find_spec("bokeh"):
-                host = (dashboard_address or _LOOPBACK).partition(":")[0] or seats[0].host
+                host = seats[0].host if dashboard_host == _EVERYWHERE else dashboard_host
                 logger.info("Dashboard on %s: http://%s:%s/status", seats[0].host, host, port)
             yield client
+
+
+def _dashboard(address: str | None) -> tuple[str, int]:
+    parts = re.fullmatch(r"([\w.-]*):([0-9]{1,5})", str(address or f"{_LOOPBACK}:0"))
+    if not parts or int(parts[2]) >= 2**16:
+        raise InputError(f"dashboard_address is {address!r}, but must be like 127.0.0.1:8787.")
+    return parts[1] or _EVERYWHERE, int(parts[2])
 
 
 def _worker_options(
@@ -126,18 +148,7 @@ def _cluster_config(keys: tuple[str, str], idle_timeout: float | None) -> dict[s
     }
 
 
-@contextlib.contextmanager
-def _quiet_dask() -> Iterator[None]:
-    """Drop Dask's chatter from each rank, unless its logging is configured; errors are raised."""
-    dask_logger = logging.getLogger("distributed")
-    previous = dask_logger.level
-    if not dask.config.get("logging", None) and not dask.config.get("distributed.logging", None):
-        dask_logger.setLevel(logging.CRITICAL + 1)
-    yield
-    dask_logger.setLevel(previous)
-
-
-def _boot(world: World, options: dict[str, Any], dashboard: str | None, wait: float) -> None:
+def _boot(world: World, options: dict[str, Any], dashboard: str, wait: float) -> None:
     """Return on the client's rank only."""
     is_client = world.Get_rank() == CLIENT_RANK
     if not is_client:
@@ -149,7 +160,7 @@ def _boot(world: World, options: dict[str, Any], dashboard: str | None, wait: fl
             **options,
             protocol="tls",
             dashboard=bool(importlib.util.find_spec("bokeh")),
-            dashboard_address=dashboard or f"{_LOOPBACK}:0",
+            dashboard_address=dashboard,
             worker_options=worker,
             comm=world,
             exit=False,

@@ -4,15 +4,17 @@ import os
 import socket
 import sys
 import time
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from dask.system import cpu_count
 
-from chunglu_dask.cluster.launcher import launch, number_in
+from chunglu_dask.cluster.launcher import is_on_one_host, launch, number_in
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import memory_limit
 
 _POLL_SECONDS = 0.02
+#: Left to themselves, UCX and Open MPI listen on every network, even for ranks that share a host.
+_SHARED_MEMORY_ONLY = {"UCX_TLS": "self,sm", "OMPI_MCA_btl": "self,vader"}
 
 
 class World:
@@ -23,10 +25,13 @@ class World:
 
     def __init__(self, timeout: float) -> None:
         started = launch()
+        if is_on_one_host():
+            for name, value in _SHARED_MEMORY_ONLY.items():
+                os.environ.setdefault(name, value)
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
-            _refuse(
+            refuse(
                 f"No MPI library could be loaded ({str(error).splitlines()[0]}). On a cluster, "
                 "load its MPI module; elsewhere, run: pip install mpich"
             )
@@ -34,7 +39,7 @@ class World:
         self._timeout = timeout
         if self._comm.size == 1 and started.size > 1:
             library = " ".join(MPI.Get_library_version().split()[:3]).strip(",")
-            _refuse(
+            refuse(
                 f"{started.size} processes were started, but each is alone in its MPI world: the "
                 f"launcher does not belong to the library ({library}). Use that library's mpiexec, "
                 "give srun the --mpi=... that it needs, or name the launcher's own library in "
@@ -75,12 +80,12 @@ class World:
         self._comm.Abort(1)
 
 
-def _refuse(message: str) -> None:
+def refuse(message: str) -> NoReturn:
     """Fail on every process, with the message from one."""
     if launch().rank:
         time.sleep(2)  # some launchers kill the speaker as soon as another process fails
         sys.exit(2)
-    raise InputError(message)
+    raise InputError(message) from None
 
 
 class Seat(NamedTuple):

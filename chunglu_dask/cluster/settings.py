@@ -1,5 +1,6 @@
 """Site settings, kept in Dask's configuration under `chunglu`."""
 
+import logging
 from typing import Any
 
 import dask.config
@@ -19,6 +20,14 @@ DEFAULTS = {
 def setting(name: str) -> Any:
     """Return a setting's current value."""
     return dask.config.get(f"chunglu.{name}", DEFAULTS[name])
+
+
+def quiet_dask() -> None:
+    """Drop Dask's chatter, unless its logging is configured; errors are still raised."""
+    import distributed  # sets the level when it is first imported
+
+    if not dask.config.get("logging", None) and not dask.config.get("distributed.logging", None):
+        logging.getLogger(distributed.__name__).setLevel(logging.CRITICAL + 1)
 
 
 def seconds(duration: float | str | None = None) -> float:

@@ -1,0 +1,206 @@
+"""Batches on real MPI ranks: the local run's graph, one result, and no rank left behind."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+
+import pytest
+from launching import Job, mpiexec
+from support import CHUNGLU, chunglu, chunglu_json
+
+import chunglu_dask as cl
+from chunglu_dask.cluster import ranks
+from chunglu_dask.cluster.launcher import launch
+from chunglu_dask.cluster.ranks import Seat, default_memory, default_threads
+
+SOURCE = ["--nodes", "100k", "--mean-degree", "40", "--exponent", "2.5", "--seed", "1"]
+GIB = 2**30
+slow = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def graph():
+    return cl.ChungLu(cl.power_law(100_000, exponent=2.5, mean_degree=40), seed=1)
+
+
+@pytest.fixture(scope="module")
+def fingerprint(graph):
+    return graph.summarize().fingerprint
+
+
+def run_script(tmp_path, body, **env):
+    script = tmp_path / "script.py"
+    script.write_text("import chunglu_dask as cl\n" + textwrap.dedent(body))
+    command = [*mpiexec(3), sys.executable, script]
+    return subprocess.run(
+        command, capture_output=True, text=True, timeout=240, env={**os.environ, **env}
+    )
+
+
+def test_generate_writes_the_local_graph_and_prints_one_result(fingerprint, tmp_path):
+    result = chunglu_json("generate", tmp_path / "out", *SOURCE, "--mpi", launcher=mpiexec(4))
+    assert result["fingerprint"] == fingerprint
+    assert cl.open_dataset(tmp_path / "out").verify().problems == []
+
+
+@slow
+def test_summarize_gives_the_local_fingerprint(fingerprint):
+    result = chunglu_json("summarize", *SOURCE, "--mpi", launcher=mpiexec(3))
+    assert result["fingerprint"] == fingerprint
+
+
+@slow
+def test_plan_gives_the_local_plan(graph):
+    result = chunglu_json("plan", *SOURCE, "--partitions", 5, "--mpi", launcher=mpiexec(3))
+    assert result == json.loads(json.dumps(graph.plan(partitions=5).to_dict()))
+
+
+def test_bad_input_ends_every_rank_with_one_message(tmp_path):
+    (tmp_path / "w.txt").write_text("1\n2\n-3\n")
+    command = ["generate", tmp_path / "out", "--degrees", tmp_path / "w.txt", "--mpi"]
+    result = chunglu(*command, status=2, launcher=mpiexec(3))
+    assert result.stderr.count("error:") == result.stderr.count("is negative") == 1
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("count", "options", "status", "message"),
+    [
+        (2, [], 2, "At least 3 MPI ranks"),
+        pytest.param(1, [], 2, "At least 3 MPI ranks", marks=slow),
+        pytest.param(3, ["--interface", "none0"], 2, "no network interface 'none0'", marks=slow),
+        pytest.param(3, ["--memory-limit", "lots"], 2, "a size such as 4GB", marks=slow),
+        pytest.param(3, ["--timeout", "soon"], 2, "not a length of time", marks=slow),
+        pytest.param(3, ["--dashboard-address", "a:b"], 2, "dashboard_address", marks=slow),
+        pytest.param(3, ["--no-such-option"], 2, "No such option", marks=slow),
+    ],
+)
+def test_a_cluster_that_cannot_start_says_why_once(count, options, status, message):
+    result = chunglu("plan", *SOURCE, "--mpi", *options, status=status, launcher=mpiexec(count))
+    assert result.stderr.count(message) == 1
+
+
+def test_a_missing_mpi_library_is_explained(tmp_path):
+    env = {"MPI4PY_LIBMPI": str(tmp_path / "libmpi.so")}
+    assert "pip install mpich" in chunglu("plan", *SOURCE, "--mpi", status=2, env=env).stderr
+
+
+def test_a_launcher_of_another_library_is_explained():
+    # All that MPICH's library sees of Open MPI's launcher.
+    env = {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"}
+    result = chunglu("plan", *SOURCE, "--mpi", status=2, env=env)
+    assert "the launcher does not belong to the library (MPICH" in result.stderr
+
+
+def test_ranks_without_mpi_do_not_all_write_the_same_folder(tmp_path):
+    result = chunglu("generate", tmp_path / "out", *SOURCE, status=2, launcher=mpiexec(2))
+    assert result.stderr.count("Add --mpi") == 1
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_script_enters_the_block_on_one_rank_with_slurms_limits(fingerprint, tmp_path):
+    body = """
+        graph = cl.ChungLu(cl.power_law(100_000, exponent=2.5, mean_degree=40), seed=1)
+        with cl.mpi_client() as client:
+            print(graph.summarize().fingerprint)
+            for worker in client.scheduler_info()["workers"].values():
+                print(worker["nthreads"], worker["memory_limit"])
+            print(any(client.run(lambda dask_worker: dask_worker.state.executed_count).values()))
+        print("after")
+    """
+    result = run_script(tmp_path, body, SLURM_CPUS_PER_TASK="3", SLURM_MEM_PER_CPU="256")
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.split() == [fingerprint, "3", str(768 * 2**20), "True", "after"]
+    assert "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    "statement", ["1 / 0", pytest.param("client.submit(lambda: 1 / 0).result()", marks=slow)]
+)
+def test_a_script_that_raises_ends_the_job(statement, tmp_path):
+    result = run_script(tmp_path, f"with cl.mpi_client() as client:\n    {statement}")
+    assert result.returncode == 1
+    assert result.stderr.count("ZeroDivisionError") == 1
+
+
+@slow
+def test_a_task_that_never_returns_does_not_hold_the_job(tmp_path):
+    body = """
+        import distributed, time
+        with cl.mpi_client() as client:
+            begun = distributed.Event()
+            task = client.submit(lambda: (begun.set(), time.sleep(3600)))
+            begun.wait()
+            1 / 0
+    """
+    result = run_script(tmp_path, body)
+    assert result.returncode != 0
+    assert "ZeroDivisionError" in result.stderr
+
+
+FAULTS = {
+    "a worker's rank killed": lambda job: job.rank(2).kill(),
+    "SIGTERM": lambda job: job.process.terminate(),
+    "the scheduler's rank killed": lambda job: job.rank(0).kill(),
+    "the client's rank killed": lambda job: job.rank(1).kill(),
+    "the whole job killed": Job.kill,
+    "Ctrl-C": lambda job: job.process.send_signal(signal.SIGINT),
+    "SIGTERM to a worker's rank": lambda job: job.rank(2).terminate(),
+}
+
+
+@pytest.mark.parametrize(
+    "fault", [pytest.param(name, marks=[slow] * (index > 1)) for index, name in enumerate(FAULTS)]
+)
+def test_a_job_that_is_stopped_resumes(fault, graph, fingerprint, tmp_path):
+    out = tmp_path / "out"
+    # Enough partitions to outlast the grace that a signalled rank gives the others.
+    partitions = 6000 if fault == "SIGTERM to a worker's rank" else 300
+    command = [*mpiexec(3), *CHUNGLU, "generate", out, *SOURCE, "--partitions", partitions, "--mpi"]
+    with Job(command, tmp_path / "log") as job:
+        job.wait_until(lambda: len(list(out.glob("incomplete/run-*/edges-*.json"))) > 5)
+        FAULTS[fault](job)
+        assert job.finish() != 0
+    assert os.listdir(out) == ["incomplete"]
+    dataset = graph.to_parquet(out)
+    assert dataset.resumed_partitions >= 5
+    assert (dataset.fingerprint, dataset.verify().problems) == (fingerprint, [])
+
+
+@pytest.fixture
+def host(monkeypatch):
+    """A host with 16 cores and 64 GiB, outside any job; the result sets variables."""
+    for name in list(os.environ):
+        if name.startswith(("SLURM_", "PMI_", "OMPI_")):
+            monkeypatch.delenv(name)
+    monkeypatch.setattr(ranks, "cpu_count", lambda: 16)
+    monkeypatch.setattr(ranks, "memory_limit", lambda: 64 * GIB)
+    return lambda variables: [monkeypatch.setenv(*item) for item in variables.items()]
+
+
+@pytest.mark.parametrize(
+    ("variables", "threads", "memory"),
+    [
+        ({}, 4, 16 * GIB),
+        ({"SLURM_CPUS_PER_TASK": "2"}, 2, 16 * GIB),
+        ({"SLURM_CPUS_PER_TASK": "2", "SLURM_MEM_PER_CPU": "1024"}, 2, 2 * GIB),
+        ({"SLURM_MEM_PER_NODE": "8192"}, 4, 2 * GIB),
+        ({"SLURM_MEM_PER_NODE": "0"}, 4, 16 * GIB),  # --mem=0 asks for the whole node
+    ],
+)
+def test_a_rank_takes_its_share_of_the_host(host, variables, threads, memory):
+    host(variables)
+    seat, elsewhere = (Seat(name, frozenset(range(16))) for name in "ab")
+    seats = [seat] * 4 + [elsewhere] * 2
+    assert (default_threads(seat, seats), default_memory(seat, seats)) == (threads, memory)
+
+
+def test_mpiexec_within_a_slurm_step_counts_its_own_ranks(host):
+    assert launch() == (1, 0)
+    host({"SLURM_STEP_NUM_TASKS": "2", "SLURM_PROCID": "1"})
+    assert launch() == (2, 1)
+    host({"PMI_SIZE": "8", "PMI_RANK": "5"})
+    assert launch() == (8, 5)

@@ -67,6 +67,12 @@ def victims(family: list[psutil.Process], victim: str) -> list[psutil.Process]:
     return [ranks[victim]]
 
 
+def shared_memory(rank: psutil.Process) -> list[Path]:
+    """Return the files that MPICH leaves behind if the job of `rank` is killed."""
+    maps = rank.memory_maps() if sys.platform == "linux" else []
+    return [Path(entry.path) for entry in maps if entry.path.startswith("/dev/shm/mpich_")]
+
+
 def is_alive(process: psutil.Process) -> bool:
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
@@ -87,12 +93,13 @@ def strike(fault: Fault, out: Path, log: Path) -> bool:
         job = psutil.Popen(
             command(out, fault.mpi), stdin=subprocess.DEVNULL, stdout=file, stderr=file
         )
-    family, work = [job], out / "incomplete"
+    family, segments, work = [job], [], out / "incomplete"
     try:
         wait_for(lambda: work.exists() or job.poll() is not None)
         with contextlib.suppress(psutil.NoSuchProcess, FileNotFoundError):
             family += job.children(recursive=True)
             targets = victims(family, fault.victim)
+            segments = shared_memory(family[-1]) if fault.mpi else []
             wait_for(
                 lambda: (
                     len(list(work.glob("run-*/edges-*.json"))) >= fault.partitions
@@ -115,6 +122,8 @@ def strike(fault: Fault, out: Path, log: Path) -> bool:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.kill()
         job.wait()
+        for segment in segments:
+            segment.unlink(missing_ok=True)
 
 
 def rows(out: Path) -> np.ndarray:

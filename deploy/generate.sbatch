@@ -16,7 +16,7 @@
 #SBATCH --time=01:00:00
 #SBATCH --requeue
 #SBATCH --open-mode=append
-#SBATCH --signal=B:USR1@90
+#SBATCH --signal=B:USR1@120
 set -u
 
 for argument; do
@@ -35,6 +35,12 @@ requeue() {
     fi
 }
 trap requeue USR1
+
+# A requeued job counts its steps from 0 again. MPICH names its shared memory after the job and
+# step, and hangs on what a killed namesake has left. So give this start a step number of its own.
+for ((spent = 0; spent < ${SLURM_RESTART_COUNT:-0}; spent++)); do
+    srun --nodes=1 --ntasks=1 true
+done
 
 # In the background, because bash runs no trap while a command is in the foreground.
 # Some versions of srun do not inherit --cpus-per-task.

@@ -16,11 +16,17 @@ def mpiexec(ranks):
     return [MPIEXEC, "-n", str(ranks)]
 
 
+def shared_memory(rank):
+    """The files that MPICH leaves behind if the job of `rank` is killed."""
+    maps = rank.memory_maps() if sys.platform == "linux" else []
+    return [Path(entry.path) for entry in maps if entry.path.startswith("/dev/shm/mpich_")]
+
+
 class Job:
     """A command in the background, with its messages in the file `log`."""
 
     def __init__(self, command, log):
-        self.log = log
+        self.log, self.segments = log, []
         with log.open("w") as file:
             self.process = subprocess.Popen(
                 list(map(str, command)), stdin=subprocess.DEVNULL, stdout=file, stderr=file
@@ -32,6 +38,7 @@ class Job:
         wait_for(lambda: condition() or self.process.poll() is not None)
         assert self.process.poll() is None, self.log.read_text()
         self.family[1:] = self.family[0].children(recursive=True)
+        self.segments = shared_memory(self.rank(0))
 
     def rank(self, number):
         return next(p for p in self.family if p.environ().get("PMI_RANK") == str(number))
@@ -56,6 +63,8 @@ class Job:
             self.family[1:] = self.family[0].children(recursive=True)
         self.kill()
         self.process.wait()
+        for segment in self.segments:
+            segment.unlink(missing_ok=True)
 
 
 def _is_alive(process):

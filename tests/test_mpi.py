@@ -95,6 +95,15 @@ def test_a_launcher_of_another_library_is_explained():
     assert "the launcher does not belong to the library (MPICH" in result.stderr
 
 
+@slow
+def test_a_rank_that_never_starts_mpi_does_not_hold_the_job():
+    idler = [*mpiexec(1), "sleep", "600", ":", "-n", "2"]
+    command = [*idler, *CHUNGLU, "plan", *SOURCE, "--mpi", "--timeout", "2s"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=240)
+    assert result.returncode != 0
+    assert "_wait_for_mpi_to_start" in result.stderr
+
+
 def test_ranks_without_mpi_do_not_all_write_the_same_folder(tmp_path):
     result = chunglu("generate", tmp_path / "out", *SOURCE, status=2, launcher=mpiexec(2))
     assert result.stderr.count("Add --mpi") == 1

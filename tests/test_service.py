@@ -92,7 +92,7 @@ def test_a_client_without_the_key_is_turned_away(service):
             contextlib.suppress(ssl.SSLError, ConnectionResetError),
         ):
             assert stream.recv(1) == b""
-    with pytest.raises(OSError, match="Timed out trying to connect"):
+    with pytest.raises(OSError, match=r"TCP \(closed\)"):
         distributed.Client(details["address"].replace("tls:", "tcp:"), timeout=1)
 
 
@@ -182,7 +182,7 @@ def test_a_cluster_on_the_loopback_of_another_host_is_explained(service, tmp_pat
 
 
 def test_a_missing_file_times_out(tmp_path):
-    with pytest.raises(cl.RunError, match=r"did not appear in 0\.3 s"):
+    with pytest.raises(cl.RunError, match=r"did not appear within 0\.3 s"):
         cl.connect(tmp_path / "cluster.json", timeout="300ms")
 
 

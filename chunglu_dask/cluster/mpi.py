@@ -12,6 +12,7 @@ import socket
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -20,6 +21,7 @@ import dask_mpi
 import distributed
 import psutil
 from dask.utils import parse_bytes
+from distributed.utils import get_ip
 
 from chunglu_dask.cluster.ranks import (
     Seat,
@@ -75,7 +77,8 @@ def mpi_client(
     world = World(wait)
     seats: list[Seat] = world.allgather(seat := own_seat())
     try:
-        options, problem = _worker_options(seat, seats, interface, nthreads, memory_limit), None
+        options, problem = _worker_options(seat, seats, nthreads, memory_limit), None
+        options["interface"] = _interface(interface, seats, world.Get_rank())
     except InputError as error:
         problem = str(error)
     if problem := next(filter(None, world.allgather(problem)), None):
@@ -84,9 +87,11 @@ def mpi_client(
 
     keys = world.bcast(_new_keys() if world.Get_rank() == CLIENT_RANK else None, CLIENT_RANK)
     quiet_dask()  # for good: a closed client's tasks still log their own cancelling
-    with dask.config.set(_cluster_config(keys, idle)):
+    with dask.config.set(_cluster_config(keys)):
         _boot(world, options, f"{dashboard_host}:{dashboard_port}", wait)
         with _client(world, wait) as client:
+            if idle:  # only now, or the wait for the workers would count
+                client.run_on_scheduler(_stop_when_idle, idle)
             port = client.scheduler_info()["services"].get("dashboard")
             if port and importlib.util.find_spec("bokeh"):
                 host = seats[0].host if dashboard_host == _EVERYWHERE else dashboard_host
@@ -101,30 +106,48 @@ def _dashboard(address: str | None) -> tuple[str, int]:
     return parts[1] or _EVERYWHERE, int(parts[2])
 
 
+def _interface(name: str | None, seats: list[Seat], rank: int) -> str | None:
+    """Return the interface that this rank listens on; None leaves a worker its route to rank 0."""
+    host, owners = (
+        seats[rank].host,
+        {
+            entry.address: interface
+            for interface, entries in psutil.net_if_addrs().items()
+            for entry in entries
+            if entry.family == socket.AF_INET
+        },
+    )
+    usable = ", ".join(dict.fromkeys(owners.values()))
+    if name is not None:
+        if name not in owners.values():
+            raise InputError(f"{host} has no network interface {name!r}; it has: {usable}.")
+        return name
+    if all(seat.host == host for seat in seats):
+        return owners[_LOOPBACK]
+    if rank != SCHEDULER_RANK:
+        return None
+    # Given no interface, the scheduler would listen on all of them.
+    with contextlib.suppress(OSError, KeyError), warnings.catch_warnings(action="ignore"):
+        if not (address := get_ip()).startswith("127."):
+            return owners[address]
+    raise InputError(f"{host} has no default route. Give --interface, one of: {usable}.")
+
+
 def _worker_options(
-    seat: Seat, seats: list[Seat], interface: str | None, threads: int | None, memory: Any
+    seat: Seat, seats: list[Seat], threads: int | None, memory: Any
 ) -> dict[str, Any]:
     if len(seats) < 3:
         raise InputError(
             f"At least 3 MPI ranks are needed, for the scheduler, the client and a worker, but "
             f"there {'is 1' if len(seats) == 1 else 'are 2'}. Start with: mpiexec -n 3 ..."
         )
-    addresses = {
-        name: [entry.address for entry in entries if entry.family == socket.AF_INET]
-        for name, entries in psutil.net_if_addrs().items()
-    }
-    if interface is None and all(other.host == seat.host for other in seats):
-        interface = next(name for name in addresses if _LOOPBACK in addresses[name])
-    if interface is not None and not addresses.get(interface):
-        usable = ", ".join(name for name in addresses if addresses[name])
-        raise InputError(f"{seat.host} has no network interface {interface!r}; it has: {usable}.")
     try:
         memory = default_memory(seat, seats) if memory is None else parse_bytes(memory)
     except ValueError:
         raise InputError(f"memory_limit is {memory!r}, but must be a size such as 4GB.") from None
     threads = default_threads(seat, seats) if threads is None else threads
     threads = whole_number("nthreads", threads, 1, 4096)
-    return {"interface": interface, "nthreads": threads, "memory_limit": memory}
+    return {"nthreads": threads, "memory_limit": memory}
 
 
 def _new_keys() -> tuple[str, str]:
@@ -132,20 +155,23 @@ def _new_keys() -> tuple[str, str]:
     return security.tls_ca_file, security.tls_client_key
 
 
-def _cluster_config(keys: tuple[str, str], idle_timeout: float | None) -> dict[str, Any]:
+def _cluster_config(keys: tuple[str, str]) -> dict[str, Any]:
     tls = {role: {"cert": keys[0], "key": keys[1]} for role in ("scheduler", "worker", "client")}
     return {
         "scheduler-address": None,  # dask-mpi sets it, and this takes it back afterwards
         "distributed.comm.require-encryption": True,
         "distributed.comm.tls.ca-file": keys[0],
         **{f"distributed.comm.tls.{role}": files for role, files in tls.items()},
-        "distributed.scheduler.idle-timeout": idle_timeout,
         # A worker's HTTP port can't be shut, but it can be on loopback and serve nothing.
         "distributed.worker.http.routes": [],
         # Mapped pages of a ranking count as a worker's own, and would pause it for ever.
         "distributed.worker.memory.pause": False,
         "distributed.worker.memory.spill": False,
     }
+
+
+def _stop_when_idle(timeout: float, dask_scheduler: Any) -> None:
+    dask_scheduler.idle_since, dask_scheduler.idle_timeout = None, timeout
 
 
 def _boot(world: World, options: dict[str, Any], dashboard: str, wait: float) -> None:

@@ -1,5 +1,6 @@
 """MPI itself: loading it, waiting without spinning, and each rank's share of its host."""
 
+import faulthandler
 import os
 import socket
 import sys
@@ -13,6 +14,7 @@ from chunglu_dask.errors import InputError
 from chunglu_dask.memory import memory_limit
 
 _POLL_SECONDS = 0.02
+_DAY_SECONDS = 86_400
 #: Left to themselves, UCX and Open MPI listen on every network, even for ranks that share a host.
 _SHARED_MEMORY_ONLY = {"UCX_TLS": "self,sm", "OMPI_MCA_btl": "self,vader"}
 
@@ -25,16 +27,7 @@ class World:
 
     def __init__(self, timeout: float) -> None:
         started = launch()
-        if is_on_one_host():
-            for name, value in _SHARED_MEMORY_ONLY.items():
-                os.environ.setdefault(name, value)
-        try:
-            from mpi4py import MPI
-        except (ImportError, RuntimeError) as error:
-            refuse(
-                f"No MPI library could be loaded ({str(error).splitlines()[0]}). On a cluster, "
-                "load its MPI module; elsewhere, run: pip install mpich"
-            )
+        MPI = _wait_for_mpi_to_start(timeout)
         self._comm = MPI.COMM_WORLD
         self._timeout = timeout
         if self._comm.size == 1 and started.size > 1:
@@ -78,6 +71,26 @@ class World:
         print(f"error: rank {self.Get_rank()}: {reason}", file=sys.stderr, flush=True)
         time.sleep(0.2)  # for the launcher to pass the message on
         self._comm.Abort(1)
+
+
+def _wait_for_mpi_to_start(timeout: float) -> Any:
+    if is_on_one_host():
+        for name, value in _SHARED_MEMORY_ONLY.items():
+            os.environ.setdefault(name, value)
+    # MPI_Init can spin for ever, out of the reach of Python's signal handlers and threads.
+    faulthandler.dump_traceback_later(min(timeout, _DAY_SECONDS), exit=True, file=2)
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        reason = str(error).splitlines()[0]
+    else:
+        return MPI
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+    refuse(
+        f"No MPI library could be loaded ({reason}). On a cluster, load its MPI module; "
+        "elsewhere, run: pip install mpich"
+    )
 
 
 def refuse(message: str) -> NoReturn:

@@ -24,10 +24,11 @@ def setting(name: str) -> Any:
 
 def quiet_dask() -> None:
     """Drop Dask's chatter, unless its logging is configured; errors are still raised."""
-    import distributed  # sets the level when it is first imported
+    import distributed  # sets these levels when it is first imported
 
     if not dask.config.get("logging", None) and not dask.config.get("distributed.logging", None):
-        logging.getLogger(distributed.__name__).setLevel(logging.CRITICAL + 1)
+        for module in (distributed, distributed.client):
+            logging.getLogger(module.__name__).setLevel(logging.CRITICAL + 1)
 
 
 def seconds(duration: float | str | None = None) -> float:

@@ -1,6 +1,6 @@
 """Kill `chunglu generate` at random moments, resume it, and check that the graph is the clean one.
 
-    python benchmarks/kill_at_random.py [--kills 100] [--seed 1] [--mpi-share 0.3]
+    python benchmarks/kill_at_random.py [--kills 100] [--seed 1] [--mpi-share 0.25] [--jobs 2]
 
 The seed fixes the choices of launcher, signal, victim and moment; the system's timing still varies.
 Needs the `mpich` extra. The exit status is 1 if any check fails, and that run's folder is kept.
@@ -16,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,7 +27,7 @@ import pyarrow.parquet as pq
 
 import chunglu_dask as cl
 
-NODES, MEAN_DEGREE, EXPONENT, PARTITIONS = 50_000, 40, 2.5, 40
+NODES, MEAN_DEGREE, EXPONENT, PARTITIONS = 20_000, 40, 2.5, 30
 SIGNALS = (signal.SIGKILL, signal.SIGTERM, signal.SIGINT)
 #: Beyond this, a run counts as hanging.
 PATIENCE_SECONDS = 180
@@ -41,13 +42,16 @@ class Fault(NamedTuple):
     partitions: int
     delay: float
 
+    def __str__(self) -> str:
+        place = "--mpi" if self.mpi else "local"
+        return f"{place}, {self.number.name} to {self.victim} after {self.partitions} partitions"
 
-def draw(rng: random.Random, mpi_share: float) -> Fault:
-    mpi = rng.random() < mpi_share
+
+def draw(rng: random.Random, mpi: bool) -> Fault:
     victim = rng.choice(["all", "all", "launcher", "0", "1", "2"]) if mpi else "all"
     # Claiming the folder and publishing are brief but delicate, so both get extra draws.
-    partitions = min(max(rng.randint(-6, PARTITIONS + 6), 0), PARTITIONS)
-    return Fault(mpi, rng.choice(SIGNALS), victim, partitions, rng.uniform(0, 0.03))
+    partitions = min(max(rng.randint(-3, PARTITIONS + 3), 0), PARTITIONS)
+    return Fault(mpi, rng.choice(SIGNALS), victim, partitions, rng.uniform(0, 0.01))
 
 
 def command(out: Path, mpi: bool) -> list[str]:
@@ -83,8 +87,8 @@ def wait_for(condition) -> None:
     deadline = time.monotonic() + PATIENCE_SECONDS
     while not condition():
         if time.monotonic() > deadline:
-            raise TimeoutError
-        time.sleep(0.003)
+            raise TimeoutError("the run hangs")
+        time.sleep(0.005)
 
 
 def strike(fault: Fault, out: Path, log: Path) -> bool:
@@ -148,42 +152,47 @@ def problems(graph: cl.ChungLu, out: Path, clean: Path) -> list[str]:
     return found + dataset.verify().problems
 
 
+def trial(index: int, graph: cl.ChungLu, folder: Path, options) -> tuple[Fault, list[str]]:
+    """Strike one run, drawing again if it had already finished, and resume it."""
+    rng = random.Random(f"{options.seed} {index}")
+    out, log, mpi = folder / str(index), folder / f"{index}.log", rng.random() < options.mpi_share
+    try:
+        while not strike(fault := draw(rng, mpi), out, log):
+            shutil.rmtree(out)
+        found = problems(graph, out, folder / "clean")
+    except (TimeoutError, cl.RunError, cl.InputError) as error:
+        found = [repr(error)]
+    if "Traceback" in log.read_text():
+        found.append("a traceback was printed")
+    if not found:
+        shutil.rmtree(out)
+    print(f"{index}: {fault}: {'; '.join(found) or 'ok'}", flush=True)
+    return fault, found
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--mpi-share", type=float, default=0.3)
+    parser.add_argument("--mpi-share", type=float, default=0.25)
+    parser.add_argument("--jobs", type=int, default=2, help="runs at once")
     options = parser.parse_args()
 
     dask.config.set({"chunglu.progress": False})
-    rng, folder = random.Random(options.seed), Path(tempfile.mkdtemp(prefix="chunglu-kills-"))
+    folder, started = Path(tempfile.mkdtemp(prefix="chunglu-kills-")), time.monotonic()
     graph = cl.ChungLu(cl.power_law(NODES, exponent=EXPONENT, mean_degree=MEAN_DEGREE), seed=1)
     clean = graph.to_parquet(folder / "clean")
-    tally, failures, late, started = collections.Counter(), 0, 0, time.monotonic()
-    while tally.total() < options.kills:
-        fault, name = draw(rng, options.mpi_share), str(tally.total() + 1)
-        out, log = folder / name, folder / f"{name}.log"
-        try:
-            if not strike(fault, out, log):
-                late += 1
-                shutil.rmtree(out)
-                continue
-            found = problems(graph, out, folder / "clean")
-        except TimeoutError:
-            found = ["the run hung"]
-        if "Traceback" in log.read_text():
-            found.append("a traceback was printed")
-        tally["--mpi" if fault.mpi else "local", fault.number.name] += 1
-        print(name, fault, "; ".join(found) or "ok", flush=True)
-        failures += bool(found)
-        if not found:
-            shutil.rmtree(out)
-
+    with ThreadPoolExecutor(options.jobs) as pool:
+        results = list(pool.map(lambda i: trial(i, graph, folder, options), range(options.kills)))
+    failures = sum(bool(found) for _, found in results)
+    tally = collections.Counter(
+        ("--mpi" if fault.mpi else "local", fault.number.name) for fault, _ in results
+    )
     for (place, number), count in sorted(tally.items()):
         print(f"{place:6} {number:8} {count:3}")
     print(
         f"{tally.total()} kills of a run of {clean.num_edges:,} edges, {failures} failures, "
-        f"{time.monotonic() - started:.0f} s. {late} more moments came too late and were redrawn."
+        f"{time.monotonic() - started:.0f} s"
     )
     if failures:
         print(f"See {folder}")

@@ -82,15 +82,13 @@ def _wait_for_mpi_to_start(timeout: float) -> Any:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        reason = str(error).splitlines()[0]
-    else:
-        return MPI
+        refuse(
+            f"No MPI library could be loaded ({str(error).splitlines()[0]}). On a cluster, "
+            "load its MPI module; elsewhere, run: pip install mpich"
+        )
     finally:
         faulthandler.cancel_dump_traceback_later()
-    refuse(
-        f"No MPI library could be loaded ({reason}). On a cluster, load its MPI module; "
-        "elsewhere, run: pip install mpich"
-    )
+    return MPI
 
 
 def refuse(message: str) -> NoReturn:

@@ -1,5 +1,7 @@
 # Needs only Python 3.11 or newer. Each target makes the virtual environment that it runs in.
 PYTHON ?= python3
+# Containers often set it, and each of the tests' many processes would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint benchmark-env
 

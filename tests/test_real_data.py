@@ -41,7 +41,8 @@ def test_matched_degrees_are_within_a_thousandth(real_data, name, variant):
         variant, lambda q: -np.expm1(-q)
     )
     shares = fitted / (fitted @ counts)
-    degrees = np.array([formula(w * shares) @ counts for w in fitted]) - formula(fitted * shares)
+    # Not `@`, whose threads crawl on a busy machine.
+    degrees = [(formula(w * shares) * counts).sum() for w in fitted] - formula(fitted * shares)
     np.testing.assert_allclose(degrees, histogram.degrees, rtol=1e-3)
 
 

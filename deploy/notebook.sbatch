@@ -12,8 +12,8 @@
 #   ssh -N -J LOGIN_HOST -L 8888:127.0.0.1:8888 -L 8787:127.0.0.1:8787 NODE
 #
 # -J goes through the login host to the node, -N runs no command there, and each -L makes a port
-# of your own machine lead to that port on the node's loopback. Then open the address with the
-# token from the log, and http://127.0.0.1:8787/status. The scheduler needs no tunnel: the
+# of your own machine lead to that port on the node's loopback. Then open JupyterLab's address
+# with its token, and http://127.0.0.1:8787/status. The scheduler needs no tunnel: the
 # notebook's kernel runs on the node.
 #
 # Load your MPI module and activate the Python environment first: sbatch passes both on. If srun's
@@ -31,14 +31,15 @@ file=${CONNECTION_FILE:-$HOME/chunglu-cluster.json}
 lab=${JUPYTER_PORT:-8888}
 dashboard=${DASHBOARD_PORT:-8787}
 
-chmod go-rwx /dev/stdout /dev/stderr # the log will hold Jupyter's token
 echo "On your own machine, run:"
 echo "  ssh -N -J $USER@${LOGIN_HOST:-$SLURM_SUBMIT_HOST}" \
     "-L $lab:127.0.0.1:$lab -L $dashboard:127.0.0.1:$dashboard $USER@$SLURMD_NODENAME"
 
 if command -v jupyter-lab >/dev/null; then
-    jupyter-lab --no-browser --ip=127.0.0.1 --port="$lab" --port-retries=0 &
-    trap 'kill $!' EXIT
+    secret=$(mktemp "$file.jupyter-XXXXXX") || exit # unlike the job's log, only you can read it
+    jupyter-lab --no-browser --ip=127.0.0.1 --port="$lab" --port-retries=0 >"$secret" 2>&1 &
+    trap 'kill $!; rm "$secret"' EXIT
+    echo "Then open JupyterLab's address, which is in $secret."
 else
     echo "JupyterLab is not installed, so only the cluster is started."
 fi

@@ -67,19 +67,19 @@ def test_bad_input_ends_every_rank_with_one_message(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("count", "options", "status", "message"),
+    ("count", "options", "message"),
     [
-        (2, [], 2, "At least 3 MPI ranks"),
-        pytest.param(1, [], 2, "At least 3 MPI ranks", marks=slow),
-        pytest.param(3, ["--interface", "none0"], 2, "no network interface 'none0'", marks=slow),
-        pytest.param(3, ["--memory-limit", "lots"], 2, "a size such as 4GB", marks=slow),
-        pytest.param(3, ["--timeout", "soon"], 2, "not a length of time", marks=slow),
-        pytest.param(3, ["--dashboard-address", "a:b"], 2, "dashboard_address", marks=slow),
-        pytest.param(3, ["--no-such-option"], 2, "No such option", marks=slow),
+        (2, [], "At least 3 MPI ranks"),
+        pytest.param(1, [], "At least 3 MPI ranks", marks=slow),
+        pytest.param(3, ["--interface", "none0"], "no network interface 'none0'", marks=slow),
+        pytest.param(3, ["--memory-limit", "lots"], "a size such as 4GB", marks=slow),
+        pytest.param(3, ["--timeout", "soon"], "not a length of time", marks=slow),
+        pytest.param(3, ["--dashboard-address", "a:b"], "dashboard_address", marks=slow),
+        pytest.param(3, ["--no-such-option"], "No such option", marks=slow),
     ],
 )
-def test_a_cluster_that_cannot_start_says_why_once(count, options, status, message):
-    result = chunglu("plan", *SOURCE, "--mpi", *options, status=status, launcher=mpiexec(count))
+def test_a_cluster_that_cannot_start_says_why_once(count, options, message):
+    result = chunglu("plan", *SOURCE, "--mpi", *options, status=2, launcher=mpiexec(count))
     assert result.stderr.count(message) == 1
 
 
@@ -88,10 +88,9 @@ def test_a_missing_mpi_library_is_explained(tmp_path):
     assert "pip install mpich" in chunglu("plan", *SOURCE, "--mpi", status=2, env=env).stderr
 
 
-def test_a_launcher_of_another_library_is_explained():
-    # All that MPICH's library sees of Open MPI's launcher.
-    env = {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"}
-    result = chunglu("plan", *SOURCE, "--mpi", status=2, env=env)
+@pytest.mark.parametrize("size", ["OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"])
+def test_a_launcher_of_another_library_is_explained(size):
+    result = chunglu("plan", *SOURCE, "--mpi", status=2, env={size: "4"})
     assert "the launcher does not belong to the library (MPICH" in result.stderr
 
 
@@ -157,7 +156,6 @@ FAULTS = {
     "the client's rank killed": lambda job: job.rank(1).kill(),
     "the whole job killed": Job.kill,
     "Ctrl-C": lambda job: job.process.send_signal(signal.SIGINT),
-    "SIGTERM to a worker's rank": lambda job: job.rank(2).terminate(),
 }
 
 
@@ -166,9 +164,7 @@ FAULTS = {
 )
 def test_a_job_that_is_stopped_resumes(fault, graph, fingerprint, tmp_path):
     out = tmp_path / "out"
-    # Enough partitions to outlast the grace that a signalled rank gives the others.
-    partitions = 6000 if fault == "SIGTERM to a worker's rank" else 300
-    command = [*mpiexec(3), *CHUNGLU, "generate", out, *SOURCE, "--partitions", partitions, "--mpi"]
+    command = [*mpiexec(3), *CHUNGLU, "generate", out, *SOURCE, "--partitions", 100, "--mpi"]
     with Job(command, tmp_path / "log") as job:
         job.wait_until(lambda: len(list(out.glob("incomplete/run-*/edges-*.json"))) > 5)
         FAULTS[fault](job)

@@ -161,6 +161,13 @@ def test_sigterm_stops_the_cluster_and_fails_a_client_that_goes_on(graph, tmp_pa
 
 
 @pytest.mark.slow
+def test_sigterm_to_one_worker_ends_the_cluster(tmp_path):
+    with serving(tmp_path / "cluster.json") as job:
+        job.rank(2).terminate()
+        assert job.finish() != 0
+
+
+@pytest.mark.slow
 def test_the_file_of_a_killed_cluster_is_stale_until_the_next_replaces_it(tmp_path):
     with serving(tmp_path / "cluster.json") as job:
         job.kill()

@@ -26,18 +26,16 @@ class World:
     """
 
     def __init__(self, timeout: float) -> None:
-        started = launch()
-        MPI = _wait_for_mpi_to_start(timeout)
-        self._comm = MPI.COMM_WORLD
+        mpi = _load_mpi()
+        # MPICH would abort in MPI_Init, unless it has been told to speak PMIx.
+        speaks_pmix = mpi.get_vendor()[0] != "MPICH" or "MPIR_CVAR_PMI_VERSION" in os.environ
+        if number_in("OMPI_COMM_WORLD_SIZE") and not (speaks_pmix or mpi.Is_initialized()):
+            _refuse_launcher(mpi, "Open MPI started this process")
+        _wait_for_mpi_to_start(mpi, timeout)
+        self._comm = mpi.COMM_WORLD
         self._timeout = timeout
-        if self._comm.size == 1 and started.size > 1:
-            library = " ".join(MPI.Get_library_version().split()[:3]).strip(",")
-            refuse(
-                f"{started.size} processes were started, but each is alone in its MPI world: the "
-                f"launcher does not belong to the library ({library}). Use that library's mpiexec, "
-                "give srun the --mpi=... that it needs, or name the launcher's own library in "
-                "MPI4PY_LIBMPI."
-            )
+        if self._comm.size == 1 and (size := launch().size) > 1:
+            _refuse_launcher(mpi, f"Each of {size} processes is alone in its MPI world")
 
     def Get_size(self) -> int:
         return int(self._comm.size)
@@ -73,22 +71,40 @@ class World:
         self._comm.Abort(1)
 
 
-def _wait_for_mpi_to_start(timeout: float) -> Any:
+def _load_mpi() -> Any:
     if is_on_one_host():
         for name, value in _SHARED_MEMORY_ONLY.items():
             os.environ.setdefault(name, value)
-    # MPI_Init can spin for ever, out of the reach of Python's signal handlers and threads.
-    faulthandler.dump_traceback_later(min(timeout, _DAY_SECONDS), exit=True, file=2)
     try:
+        import mpi4py
+
+        mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         refuse(
             f"No MPI library could be loaded ({str(error).splitlines()[0]}). On a cluster, "
             "load its MPI module; elsewhere, run: pip install mpich"
         )
-    finally:
-        faulthandler.cancel_dump_traceback_later()
     return MPI
+
+
+def _wait_for_mpi_to_start(mpi: Any, timeout: float) -> None:
+    if not mpi.Is_initialized():
+        # MPI_Init can spin for ever, out of the reach of Python's signal handlers and threads.
+        faulthandler.dump_traceback_later(min(timeout, _DAY_SECONDS), exit=True, file=2)
+        try:
+            mpi.Init_thread()
+        finally:
+            faulthandler.cancel_dump_traceback_later()
+
+
+def _refuse_launcher(mpi: Any, symptom: str) -> NoReturn:
+    library = " ".join(mpi.Get_library_version().split()[:3]).strip(",")
+    refuse(
+        f"{symptom}: the launcher does not belong to the library ({library}). Use that library's "
+        "mpiexec, give srun the --mpi=... that it needs, or name the launcher's own library in "
+        "MPI4PY_LIBMPI."
+    )
 
 
 def refuse(message: str) -> NoReturn:

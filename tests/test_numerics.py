@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from chunglu_dask import numerics
-from chunglu_dask.kernels.shuffle import new_shuffle, shuffle_ids, unshuffle_ids
+from chunglu_dask.kernels.shuffle import new_shuffle, shuffle_ids
 from chunglu_dask.kernels.streams import piece_key, seed_key, uniform
 
 
@@ -43,8 +43,18 @@ def test_the_shuffle_is_a_bijection(size, seed):
     ids = np.arange(size)
     shuffle_ids(new_shuffle(size, seed, 0), ids)
     assert np.array_equal(np.sort(ids), np.arange(size))
-    unshuffle_ids(new_shuffle(size, seed, 0), ids)
+    shuffle_ids(new_shuffle(size, seed, 0), ids, undo=True)
     assert np.array_equal(ids, np.arange(size))
+
+
+@pytest.mark.parametrize(("size", "seeds"), [(100, 500), (1000, 200), (100_000, 30)])
+def test_shuffled_ids_keep_a_distance_no_more_often_than_by_chance(size, seeds):
+    distances, kept = 2 ** np.arange(size.bit_length() - 1), 0
+    for seed in range(seeds):
+        ids = np.arange(size)
+        shuffle_ids(new_shuffle(size, seed, 0), ids)
+        kept += np.array([np.count_nonzero(ids[d:] - ids[:-d] == d) for d in distances])
+    assert kept.max() < 3 * seeds  # by chance, less than once for a seed
 
 
 @pytest.mark.parametrize("size", [1_500_000, 2**32 + 7, 2**40])

@@ -7,7 +7,7 @@ import numpy as np
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.choices import BIPARTITE, DIRECTED, UNDIRECTED
 from chunglu_dask.kernels.batches import drop_loops, look_up, put_smaller_first
-from chunglu_dask.kernels.shuffle import new_shuffle, shuffle_ids, unshuffle_ids
+from chunglu_dask.kernels.shuffle import new_shuffle, shuffle_ids
 from chunglu_dask.model.options import Options
 from chunglu_dask.weights.ranking import Ranking
 
@@ -42,7 +42,7 @@ class Numbering:
         """Convert ids, which must be of this side, into a new array."""
         positions = ids - self.first_ids[side]
         if self._shuffles:
-            unshuffle_ids(self._shuffles[side], positions)
+            shuffle_ids(self._shuffles[side], positions, undo=True)
         return positions
 
     def ids_of(self, side: int, start: int, stop: int) -> Ints:
@@ -61,10 +61,12 @@ class Naming:
 
     def to_edges(self, rows: Ints, columns: Ints) -> Edges:
         """Convert in place."""
-        for side, ends in enumerate((rows, columns)):
-            if not self.rankings[side].ids_are_ranks:
-                look_up(self.rankings[side].ids, ends)
-            self.numbering.to_ids(side, ends)
+        if self.numbering.is_shuffled and len(rows) and 2 * (rows[-1] - rows[0]) < len(rows):
+            # Rows are sorted and repeat, so each needs shuffling only once.
+            look_up(self._to_ids(0, np.arange(rows[0], rows[-1] + 1)), rows[0], rows)
+        else:
+            self._to_ids(0, rows)
+        self._to_ids(1, columns)
         if self.options.kind == UNDIRECTED and not self.keeps_order:
             put_smaller_first(rows, columns)
         if self.options.kind == DIRECTED and not self.options.loops:
@@ -77,7 +79,12 @@ class Naming:
         ends = [self.numbering.to_positions(side, ids) for side, ids in enumerate((src, dst))]
         for ranking, positions in zip(self.rankings, ends, strict=True):
             if not ranking.ids_are_ranks:
-                look_up(ranking.ranks, positions)
+                look_up(ranking.ranks, 0, positions)
         if self.options.kind == UNDIRECTED:
             put_smaller_first(*ends)
         return ends[0], ends[1]
+
+    def _to_ids(self, side: int, ranks: Ints) -> Ints:
+        if not self.rankings[side].ids_are_ranks:
+            look_up(self.rankings[side].ids, 0, ranks)
+        return self.numbering.to_ids(side, ranks)

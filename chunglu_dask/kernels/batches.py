@@ -21,10 +21,10 @@ def edges_before(rows: Ints, columns: Ints, row: int, column: int) -> int:
 
 
 @kernel
-def look_up(table: Ints, values: Ints) -> None:
-    """Replace each value, which must be in range, by its entry in `table`."""
+def look_up(table: Ints, first: int, values: Ints) -> None:
+    """Replace each value by its entry in `table`, which starts at `first` and must have one."""
     for i in range(len(values)):
-        values[i] = table[u64(values[i])]
+        values[i] = table[u64(values[i] - first)]
 
 
 @kernel

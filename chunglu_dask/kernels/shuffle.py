@@ -7,14 +7,19 @@ in the excess is sent through again.
 
 from typing import Any, NamedTuple
 
-from chunglu_dask.arrays import Ints
-from chunglu_dask.compiler import inline, kernel
+import numpy as np
+
+from chunglu_dask.arrays import Ints, frozen
+from chunglu_dask.compiler import inline, kernel, step
 from chunglu_dask.kernels.streams import seed_key
 from chunglu_dask.numerics import MIX_1, MIX_2, i64, u32, u64
 
 _MIX_1, _MIX_2 = u32(MIX_1 >> u64(32) | u64(1)), u32(MIX_2 >> u64(32) | u64(1))
-#: Ids are checked for the excess in blocks, so that most blocks need no second look.
-_BLOCK = 256
+#: Ids go through each round in blocks, as 32-bit halves, which fill a vector twice as well.
+_BLOCK = 512
+#: Two ids that share a half stay in step with odds of 2^-low_bits for each move of the low half.
+#: Two moves bring that down to the 1 / size of a random order; short halves need more.
+_ROUNDS, _SMALL_ROUNDS, _SMALL_SIZE = 5, 19, 2**16
 
 
 class Shuffle(NamedTuple):
@@ -24,16 +29,54 @@ class Shuffle(NamedTuple):
     low_bits: int
     #: How many values the high half takes.
     highs: int
-    keys: tuple[Any, Any, Any]
+    #: One for each round.
+    keys: Any
 
 
 def new_shuffle(size: int, seed: int, side: int) -> Shuffle:
     """Return the permutation that `seed` gives to one side's ids."""
-    low_bits = max(size.bit_length() // 2 - 2, 1)
-    first, second, third = (
-        u32(seed_key(seed, f"shuffle {side} {turn}").offset >> u64(32)) for turn in range(3)
-    )
-    return Shuffle(size, low_bits, -(-size >> low_bits), (first, second, third))
+    low_bits = max(size.bit_length() // 2, 1)
+    rounds = range(_SMALL_ROUNDS if size < _SMALL_SIZE else _ROUNDS)
+    keys = [seed_key(seed, f"shuffle {side} {turn}").offset >> u64(32) for turn in rounds]
+    return Shuffle(size, low_bits, -(-size >> low_bits), np.array(keys, u32))
+
+
+def shuffle_ids(shuffle: Shuffle, ids: Ints, undo: bool = False) -> None:
+    """Permute `ids`, which must be in range, in place."""
+    high, low = np.empty((2, _BLOCK), u32)
+    _permute_all(frozen(shuffle), ids, undo, high, low)
+
+
+@kernel
+def _permute_all(shuffle: Shuffle, ids: Ints, undo: bool, high: Any, low: Any) -> None:
+    for start in range(0, len(ids), _BLOCK):
+        block = ids[start : start + _BLOCK]
+        if _permute(shuffle, block, undo, high, low):
+            for i in range(len(block)):
+                while block[i] >= shuffle.size:
+                    _permute(shuffle, block[i : i + 1], undo, high, low)
+
+
+@step
+def _permute(shuffle: Shuffle, ids: Ints, undo: bool, high: Any, low: Any) -> bool:
+    """Send `ids` through the network, and return whether any landed in the excess."""
+    highs, bits, rounds = u32(shuffle.highs), shuffle.low_bits & 31, len(shuffle.keys)
+    for i in range(len(ids)):
+        high[i], low[i] = u64(ids[i]) >> u64(bits), ids[i] & ((1 << bits) - 1)
+    for turn in range(rounds):  # an odd number, so the halves' turns read the same backwards
+        key = shuffle.keys[rounds - 1 - turn if undo else turn]
+        if turn % 2:
+            for i in range(len(ids)):
+                low[i] ^= _hash(high[i], key) >> u32((32 - bits) & 31)
+        else:
+            for i in range(len(ids)):
+                high[i] = _move(high[i], _hash(low[i], key), highs, undo)
+    room = 0
+    for i in range(len(ids)):
+        node = i64(high[i]) << bits | i64(low[i])
+        ids[i] = node
+        room |= shuffle.size - 1 - node
+    return room < 0
 
 
 @inline
@@ -44,44 +87,7 @@ def _hash(half: Any, key: Any) -> Any:
 
 
 @inline
-def _move_high(high: Any, low: Any, key: Any, highs: Any, forwards: bool) -> Any:
-    distance = u32((u64(_hash(low, key)) * u64(highs)) >> u64(32))
-    moved = u32(high + (distance if forwards else u32(highs - distance)))
+def _move(high: Any, hashed: Any, highs: Any, undo: bool) -> Any:
+    distance = u32((u64(hashed) * u64(highs)) >> u64(32))
+    moved = u32(high + (u32(highs - distance) if undo else distance))
     return min(moved, u32(moved - highs))  # modulo `highs`: the difference wraps if too small
-
-
-@inline
-def _permute(shuffle: Shuffle, node: int, forwards: bool) -> int:
-    first, second, third = shuffle.keys
-    highs, bits = u32(shuffle.highs), shuffle.low_bits
-    high, low = u32(u64(node) >> u64(bits)), u32(node & ((1 << bits) - 1))
-    high = _move_high(high, low, first if forwards else third, highs, forwards)
-    low = u32(low ^ (_hash(high, second) >> u32((32 - bits) & 31)))
-    high = _move_high(high, low, third if forwards else first, highs, forwards)
-    result: int = i64(high) << bits | i64(low)
-    return result
-
-
-@inline
-def _permute_all(shuffle: Shuffle, ids: Ints, forwards: bool) -> None:
-    for start in range(0, len(ids), _BLOCK):
-        block, largest = ids[start : start + _BLOCK], 0
-        for i in range(len(block)):
-            block[i] = _permute(shuffle, block[i], forwards)
-            largest = max(largest, block[i])
-        if largest >= shuffle.size:
-            for i in range(len(block)):
-                while block[i] >= shuffle.size:
-                    block[i] = _permute(shuffle, block[i], forwards)
-
-
-@kernel
-def shuffle_ids(shuffle: Shuffle, ids: Ints) -> None:
-    """Permute `ids`, which must be in range, in place."""
-    _permute_all(shuffle, ids, True)
-
-
-@kernel
-def unshuffle_ids(shuffle: Shuffle, ids: Ints) -> None:
-    """Undo `shuffle_ids`."""
-    _permute_all(shuffle, ids, False)

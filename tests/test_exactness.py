@@ -135,6 +135,13 @@ def test_a_long_sparse_row_is_hit_evenly_to_its_ends(kernel):
     assert stats.kstest(np.diff(dst) * 2.0**-18, "expon").pvalue > ALARM
 
 
+def test_pairs_finer_than_the_lines_unit_are_all_within_reach():
+    weights = cl.constant(2**40, mean_degree=2e-7)
+    dst = cl.ChungLu.directed(weights, weights, seed=1).edges()[:, 1]
+    assert abs(len(dst) - 2**40 * 2e-7) < 5 * len(dst) ** 0.5
+    assert len(dst) - len(np.unique(dst)) < 3  # 0.02 are expected
+
+
 def assert_same_degrees(ours, theirs):
     """Compare each node's mean degree, and the variance of the degrees, over samples."""
     ours, theirs = np.array(ours, float), np.array(theirs, float)
@@ -152,12 +159,13 @@ def test_degrees_agree_with_igraph(kind, variant, loops):
     into = np.roll(out, 13) if kind == "directed" else None
     graph = make_graph(kind, out, into, variant=variant, loops=loops)
     igraph.set_random_number_generator(random.Random(1))
-    name, other = variant.replace("norros-reittu", "nr"), into if into is None else into.tolist()
+    sides = [side.tolist() for side in (out, into) if side is not None]
+    options = {"loops": loops, "variant": variant.replace("norros-reittu", "nr")}
 
     def degrees(sample):
         return sample.degree(mode="out") + sample.degree(mode="in")
 
-    theirs = [degrees(igraph.Graph.Chung_Lu(out.tolist(), other, loops, name)) for _ in range(600)]
+    theirs = [degrees(igraph.Graph.Chung_Lu(*sides, **options)) for _ in range(600)]
     assert_same_degrees([degrees(graph.with_seed(s).to_igraph()) for s in range(600)], theirs)
 
 

@@ -26,6 +26,7 @@ from chunglu_dask.kernels.points import (
     POINTS,
     Points,
     copy_hits,
+    draw_fractions,
     draw_gaps,
     find_pairs,
     find_segments,
@@ -130,6 +131,8 @@ def _drop_points(work: Workspace, tile: Tile, line: Line, key: Key, src: Ints, d
         find_segments(
             points, position, line, work.tables.guide, work.tables.segments.view(np.int64)
         )
+        if line.fine:
+            draw_fractions(points, key)
         find_pairs(points, tile.first_row, line, work.pairs.diagonal)
         position, drawn = points.positions[POINTS - 1], drawn + POINTS
         if position >= end:

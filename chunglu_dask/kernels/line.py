@@ -27,6 +27,9 @@ _LONGEST_SEGMENT = 128.0
 #: A segment wastes a cell at most, so dead space is under 1% until the guide is at its largest.
 _CELLS_PER_SEGMENT = 128
 _MOST_GUIDE_BITS = 15
+#: A stretch below this is only some thousands of units long, so whole units would favour some
+#: columns, and the same ones in every row.
+_FINE_STRETCH = 2.0**-32
 
 #: Consecutive columns of one band. A point in the first share `sure` of a column's stretch hits
 #: it whatever its weight.
@@ -56,6 +59,8 @@ class Line(NamedTuple):
     #: A row is 2^row_bits units long, and a cell 2^cell_bits.
     row_bits: int
     cell_bits: int
+    #: Whether a point also needs a place within its unit.
+    fine: bool
 
 
 def new_tables(pairs: Pairs) -> Tables:
@@ -86,7 +91,8 @@ def lay_line(pairs: Pairs, tile: Tile, start: int, tables: Tables) -> Line:
     length = 0.0
     for band in range(first_band, stop_band):
         length += overlap(columns, band, start, stop)[1] * tables.most[u64(band)]
-    line = _scaled_line(max(length, _SHORTEST_ROW), stop_band - first_band)
+    fine = tables.most[u64(stop_band - 1)] < _FINE_STRETCH
+    line = _scaled_line(max(length, _SHORTEST_ROW), stop_band - first_band, fine)
 
     count = cell = 0
     for band in range(first_band, stop_band):
@@ -117,14 +123,14 @@ def lay_line(pairs: Pairs, tile: Tile, start: int, tables: Tables) -> Line:
 
 
 @inline
-def _scaled_line(length: float, bands: int) -> Line:
+def _scaled_line(length: float, bands: int, fine: bool) -> Line:
     """Fit a row of `length` into a power of two, with a cell to spare for each segment."""
     spare = bands + int(1.01 * length / _LONGEST_SEGMENT) + 1
     guide_bits = min(_bits_above(float(_CELLS_PER_SEGMENT * spare)), _MOST_GUIDE_BITS)
     row_bits = _UNIT_BITS + _bits_above(length)
     usable = 1.0 - spare / (1 << guide_bits)
     scale = from_bits((1023 + row_bits) << 52) * usable / length
-    return Line(scale, row_bits, row_bits - guide_bits)
+    return Line(scale, row_bits, row_bits - guide_bits, fine)
 
 
 @inline

@@ -22,7 +22,7 @@ POINTS = 256
 #: compiler can see that its parts don't overlap.
 POINTS_RECORD = np.dtype(
     [
-        ("uniforms", "f8", POINTS),
+        ("uniforms", "f8", POINTS),  # first for the gaps, then for places within units
         ("positions", "i8", POINTS),  # first the gaps, then their running sum
         ("cells", "u4", POINTS),
         ("segments", "i8", 4 * POINTS),  # a copy of each point's `SEGMENT`
@@ -39,6 +39,8 @@ POINTS_RECORD = np.dtype(
 BEFORE, FIRST = 7, 8
 #: The column of a point in dead space: left of any diagonal.
 _DEAD = EVERYWHERE - 1
+#: Places within units use a tile's stream from here on, beyond its gaps and dense pairs.
+_FRACTION_COUNTER = 2**62
 Points = Any
 
 
@@ -74,13 +76,21 @@ def find_segments(points: Points, position: int, line: Line, guide: Any, words: 
 
 
 @step
+def draw_fractions(points: Points, key: Key) -> None:
+    """Place each point within its unit. Points of one unit coincide, so their order is kept."""
+    for i in range(POINTS):
+        points.uniforms[i] = uniform(key, _FRACTION_COUNTER + points.positions[i])
+
+
+@step
 def find_pairs(points: Points, first_row: int, line: Line, diagonal: int) -> None:
     """Work out each point's pair, and whether it may be a new edge."""
     rows, columns, segments = points.rows, points.columns, points.segments
     rows[BEFORE], columns[BEFORE] = rows[BEFORE + POINTS], columns[BEFORE + POINTS]
     for i in range(POINTS):
         offset = (points.positions[i] & ((1 << line.row_bits) - 1)) - segments[4 * i]
-        exact = from_bits(segments[4 * i + 1]) * as_float(offset)
+        fraction = points.uniforms[i] if line.fine else 0.0
+        exact = from_bits(segments[4 * i + 1]) * (as_float(offset) + fraction)
         whole = np.floor(exact)
         column = segments[4 * i + 2] + nearest_integer(whole)
         rows[FIRST + i] = first_row + (points.positions[i] >> line.row_bits)

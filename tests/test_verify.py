@@ -57,8 +57,10 @@ def test_a_faithful_copy_passes(out):
     assert forge(out, lambda index, edges: edges) == ""
 
 
-def test_weights_two_percent_off_are_caught_by_the_statistics(out, tmp_path):
-    other = cl.ChungLu(WEIGHTS * 1.02, seed=1).to_parquet(tmp_path / "other", partitions=2).path
+def test_weights_two_percent_off_are_caught_by_the_statistics(tmp_path):
+    weights = 4 * WEIGHTS  # 2% of a single band stands out from about 200,000 edge ends on
+    cl.ChungLu(weights, seed=1).to_parquet(out := tmp_path / "out", partitions=2)
+    other = cl.ChungLu(weights * 1.02, seed=1).to_parquet(tmp_path / "other", partitions=2).path
     problems = forge(
         out,
         lambda i, _: pq.read_table(f"{other}/edges/part-{i:05d}.parquet").to_pandas().to_numpy(),

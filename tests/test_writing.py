@@ -115,7 +115,9 @@ def test_a_folder_that_holds_something_else_is_left_alone(graph, out, name, over
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.parametrize("kind", KINDS)
 def test_an_interrupted_run_is_finished_by_its_own_plan(kind, out, monkeypatch):
-    graph = make_graph(kind, WEIGHTS[:300], seed=1, match_degrees=True, shuffle_ids=True)
+    graph = make_graph(
+        kind, WEIGHTS[:300].clip(max=60), seed=1, match_degrees=True, shuffle_ids=True
+    )
     done = interrupt(graph, out, monkeypatch)
     assert not (out / "edges").exists()
     with pytest.raises(cl.InputError, match="is unfinished"):

@@ -39,19 +39,17 @@ def inspect(folder: Location) -> tuple[Json | None, Json | None]:
 def claimed(folder: Location) -> Iterator[None]:
     """Keep other runs out of a local folder. Without a record, no trace is left behind."""
     work, existed = folder / INCOMPLETE, folder.exists()
-    lock = _lock(work) if folder.is_local else None
-    try:
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            if not (folder / RECORD).exists():
-                clear_work(folder, keep=())
-                if folder.is_local:
-                    os.rmdir(work.path)
-                    if not existed:
-                        os.rmdir(folder.path)  # fails, as it should, if the run got anywhere
-        if lock is not None:
-            os.close(lock)
+    with open(_lock(work), "rb") if folder.is_local else contextlib.nullcontext():
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                if not (folder / RECORD).exists():
+                    clear_work(folder, keep=())
+                    if folder.is_local:
+                        os.rmdir(work.path)
+                        if not existed:
+                            os.rmdir(folder.path)  # fails, as it should, if the run got anywhere
 
 
 def clear_work(folder: Location, keep: tuple[str, ...]) -> None:

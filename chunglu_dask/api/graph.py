@@ -161,7 +161,7 @@ class ChungLu(Described):
         return other
 
     def expected_degrees(self, mode: str = "all") -> Floats:
-        """Return each node's expected degree, to 1 part in 10^5; `mode` may be "out" or "in"."""
+        """Return the expected degrees, to 1 part in 10^5 or 10^-6; `mode` may be "out" or "in"."""
         return expected_degrees(self._used_sample(), mode)
 
     def batches(self) -> Iterator[tuple[Ints, Ints]]:

@@ -1,0 +1,114 @@
+"""What a release promises to later ones. As a script, this prints today's interface."""
+
+import dataclasses
+import inspect
+import json
+import shutil
+
+import numpy as np
+import pyarrow.parquet as pq
+import pytest
+from support import ROOT, in_order, make_graph, snapshot, stored_edges
+
+import chunglu_dask as cl
+from chunglu_dask.cli.commands import chunglu
+from chunglu_dask.versions import FORMAT_VERSION, STREAM_VERSION
+
+KEPT = ROOT / "tests" / "kept"
+#: Unsorted, real and with hubs; from arithmetic alone, so that no library can change them.
+UNSORTED = 3000 / (np.arange(20_000) * 7919 % 20_000 + 1.5) + 4
+GRAPHS = {
+    "power law": lambda: cl.ChungLu(cl.power_law(10**5, exponent=2.5, mean_degree=20), seed=1),
+    "equal, dense": lambda: cl.ChungLu(cl.constant(1000, mean_degree=400), seed=2**100),
+    "huge, sparse": lambda: cl.ChungLu(cl.constant(2**40, mean_degree=1e-7), seed=3),
+    "a split hub": lambda: cl.ChungLu(cl.from_histogram([2e5, 1], [1, 10**6]), seed=4),
+    "unsorted": lambda: cl.ChungLu(UNSORTED, seed=5, variant="maxent", loops=True),
+    "reference": lambda: cl.ChungLu(UNSORTED, seed=6, kernel="reference"),
+    "directed": lambda: make_graph("directed", UNSORTED, seed=7, match_degrees=True),
+    "bipartite": lambda: make_graph("bipartite", UNSORTED, seed=8, variant="norros-reittu"),
+    "shuffled": lambda: cl.ChungLu(UNSORTED, seed=9, shuffle_ids=True, match_degrees=True),
+    "small, shuffled": lambda: cl.ChungLu([3, 2, 2, 2, 1, 4, 3], seed=10, shuffle_ids=True),
+}
+#: For each `stream_version`, the fingerprint of each of `GRAPHS`.
+FINGERPRINTS = json.loads((KEPT / "fingerprints.json").read_text())
+DATASETS = sorted(manifest.parent for manifest in KEPT.glob("*/manifest.json"))
+
+
+@pytest.mark.parametrize("name", GRAPHS)
+def test_a_seed_keeps_its_edges(name):
+    assert GRAPHS[name]().summarize().fingerprint == FINGERPRINTS[str(STREAM_VERSION)][name]
+
+
+@pytest.mark.parametrize("folder", DATASETS, ids=lambda folder: folder.name)
+def test_a_kept_dataset_opens_whole(folder, tmp_path):
+    before, dataset = snapshot(folder), cl.open_dataset(folder)
+    assert dataset.verify().problems == []
+    assert pq.read_table(folder / "vertices").num_rows == dataset.num_nodes > 0
+    dataset.export(tmp_path / "edges.txt")
+    exported = np.loadtxt(tmp_path / "edges.txt", np.int64)
+    assert len(exported) == dataset.num_edges > 0
+    np.testing.assert_array_equal(in_order(exported), in_order(stored_edges(folder)))
+    assert cl.ChungLu.like(dataset).num_nodes == dataset.num_nodes
+    assert snapshot(folder) == before
+
+
+def test_a_dataset_of_every_format_version_is_kept():
+    versions = {cl.open_dataset(folder).manifest["format_version"] for folder in DATASETS}
+    assert versions == set(range(1, FORMAT_VERSION + 1))
+
+
+def test_a_newer_format_is_refused_and_left_alone(tmp_path):
+    folder = shutil.copytree(DATASETS[0], tmp_path / "newer")
+    manifest = json.loads((folder / "manifest.json").read_text())
+    manifest["format_version"] = FORMAT_VERSION + 1
+    (folder / "manifest.json").write_text(json.dumps(manifest))
+    before = snapshot(folder)
+    for attempt in (cl.open_dataset, cl.ChungLu.like, cl.ChungLu([1, 1]).to_parquet):
+        with pytest.raises(cl.InputError, match=f"format_version {FORMAT_VERSION + 1}.*Upgrade"):
+            attempt(folder)
+    assert snapshot(folder) == before
+
+
+def described(name, member):
+    """Yield a line for the name, and one for each parameter with its place and default."""
+    yield name
+    if inspect.isroutine(member) or member is cl.ChungLu:
+        for place, parameter in enumerate(inspect.signature(member).parameters.values()):
+            where = place if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else "keyword"
+            if parameter.name != "self":
+                yield f"{name}({where}: {parameter.replace(annotation=parameter.empty)})"
+
+
+def interface():
+    for name in cl.__all__:
+        yield from described(name, public := getattr(cl, name))
+        if inspect.isclass(public) and issubclass(public, Exception):
+            yield f"{name} is a {public.__base__.__name__}"
+        elif inspect.isclass(public):
+            fields = dataclasses.fields(public) if dataclasses.is_dataclass(public) else ()
+            members = {*dir(public), *(field.name for field in fields)}
+            if public is cl.Weights:
+                members = {"num_nodes", "origin"}  # the rest is for the package itself
+            for member in sorted(member for member in members if member[0] != "_"):
+                yield from described(f"{name}.{member}", getattr(public, member, None))
+    for name, command in chunglu.commands.items():
+        for parameter in command.params:
+            for flag in (*parameter.opts, *parameter.secondary_opts):
+                yield f"chunglu {name} {flag}"
+                for choice in getattr(parameter.type, "choices", ()):
+                    yield f"chunglu {name} {flag} {choice}"
+    graph, dataset = cl.ChungLu.directed([1, 1], [1, 1]), cl.open_dataset(DATASETS[0])
+    for result in (graph.plan(), graph.summarize(True), dataset, dataset.verify()):
+        content, prefix = result.to_dict(), f"JSON of {type(result).__name__}:"
+        yield from (f"{prefix} {key}" for key in content)
+        yield from (f"{prefix} partitions.{key}" for key in content.get("partitions", [()])[0])
+
+
+def test_the_public_interface_is_the_pinned_one():
+    pinned, today = set((KEPT / "interface.txt").read_text().splitlines()), set(interface())
+    assert pinned - today == set(), "programs may rely on these"
+    assert today - pinned == set(), "add these to interface.txt, if they are meant to stay"
+
+
+if __name__ == "__main__":
+    print(*interface(), sep="\n")

@@ -1,0 +1,46 @@
+"""The package keeps the shape that docs/architecture.md describes."""
+
+import ast
+import inspect
+import re
+
+import pytest
+from support import ROOT
+
+import chunglu_dask as cl
+
+PACKAGE = ROOT / "chunglu_dask"
+TABLE = (ROOT / "docs/architecture.md").read_text().partition("## Layout")[2].partition("\n## ")[0]
+LAYERS = re.findall(r"^\| `(\w+)` \|", TABLE, re.MULTILINE)
+
+
+def imports(files):
+    for node in (node for file in files for node in ast.walk(ast.parse(file.read_text()))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_every_subpackage_is_a_layer():
+    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+
+
+@pytest.mark.parametrize("depth", range(len(LAYERS) + 1))
+def test_imports_point_down(depth):
+    files = (PACKAGE / LAYERS[depth]).glob("*.py") if LAYERS[depth:] else PACKAGE.glob("[a-z]*.py")
+    imported = list(imports(files))
+    ours = {name[1] for name in imported if name[0] == "chunglu_dask" and name[1:]}
+    assert not ours & set(LAYERS[:depth])
+    if depth >= LAYERS.index("kernels"):
+        assert not {name[0] for name in imported} & {"dask", "distributed", "pyarrow", "fsspec"}
+
+
+@pytest.mark.parametrize("name", sorted(set(cl.__all__) - {"__version__"}))
+def test_every_public_name_has_a_docstring(name):
+    public = getattr(cl, name)
+    members = vars(public) if inspect.isclass(public) else {}
+    assert public.__doc__
+    for key, member in members.items():
+        if key[0] != "_" and (inspect.isroutine(member) or isinstance(member, property)):
+            assert member.__doc__, key

@@ -35,7 +35,7 @@ def test_the_docstring_example_is_right():
 
 def test_example_commands_parse():
     lines = re.findall(
-        r"^(?:mpiexec .*?)?chunglu ([a-z]+ [^[\n]*?)(?: +#.*)?$", MANUAL, re.MULTILINE
+        r"^(?:mpiexec .*?)?chunglu ([a-z]+ [^[\n]*?)(?: +[#&].*)?$", MANUAL, re.MULTILINE
     )
     assert lines
     for name, *args in (shlex.split(line) for line in lines if not line.endswith("\\")):

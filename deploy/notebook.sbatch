@@ -30,10 +30,11 @@ set -u
 file=${CONNECTION_FILE:-$HOME/chunglu-cluster.json}
 lab=${JUPYTER_PORT:-8888}
 dashboard=${DASHBOARD_PORT:-8787}
+me=$(id -un)
 
 echo "On your own machine, run:"
-echo "  ssh -N -J $USER@${LOGIN_HOST:-$SLURM_SUBMIT_HOST}" \
-    "-L $lab:127.0.0.1:$lab -L $dashboard:127.0.0.1:$dashboard $USER@$SLURMD_NODENAME"
+echo "  ssh -N -J $me@${LOGIN_HOST:-$SLURM_SUBMIT_HOST}" \
+    "-L $lab:127.0.0.1:$lab -L $dashboard:127.0.0.1:$dashboard $me@$SLURMD_NODENAME"
 
 if command -v jupyter-lab >/dev/null; then
     secret=$(mktemp "$file.jupyter-XXXXXX") || exit # unlike the job's log, only you can read it

@@ -3,17 +3,20 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import sys
 import textwrap
+from types import SimpleNamespace
 
+import psutil
 import pytest
 from launching import Job, mpiexec
 from support import CHUNGLU, chunglu, chunglu_json
 
 import chunglu_dask as cl
-from chunglu_dask.cluster import ranks
-from chunglu_dask.cluster.launcher import launch
+from chunglu_dask.cluster import mpi, ranks
+from chunglu_dask.cluster.launcher import is_on_one_host, launch
 from chunglu_dask.cluster.ranks import Seat, default_memory, default_threads
 
 SOURCE = ["--nodes", "100k", "--mean-degree", "40", "--exponent", "2.5", "--seed", "1"]
@@ -179,7 +182,7 @@ def test_a_job_that_is_stopped_resumes(fault, graph, fingerprint, tmp_path):
 def host(monkeypatch):
     """A host with 16 cores and 64 GiB, outside any job; the result sets variables."""
     for name in list(os.environ):
-        if name.startswith(("SLURM_", "PMI_", "OMPI_")):
+        if name.startswith(("SLURM_", "PMI_", "MPI_", "OMPI_")):
             monkeypatch.delenv(name)
     monkeypatch.setattr(ranks, "cpu_count", lambda: 16)
     monkeypatch.setattr(ranks, "memory_limit", lambda: 64 * GIB)
@@ -201,6 +204,28 @@ def test_a_rank_takes_its_share_of_the_host(host, variables, threads, memory):
     seat, elsewhere = (Seat(name, frozenset(range(16))) for name in "ab")
     seats = [seat] * 4 + [elsewhere] * 2
     assert (default_threads(seat, seats), default_memory(seat, seats)) == (threads, memory)
+
+
+def test_on_several_hosts_the_scheduler_listens_on_one_interface(monkeypatch):
+    interfaces = {
+        name: [SimpleNamespace(family=socket.AF_INET, address=address)]
+        for name, address in {"lo": "127.0.0.1", "eth0": "192.0.2.1", "ib0": "192.0.2.2"}.items()
+    }
+    monkeypatch.setattr(psutil, "net_if_addrs", lambda: interfaces)
+    monkeypatch.setattr(mpi, "get_ip", lambda: "192.0.2.1")
+    seats = [Seat(name, frozenset()) for name in "aab"]
+    assert (mpi._interface(None, seats, 0), mpi._interface("ib0", seats, 0)) == ("eth0", "ib0")
+    monkeypatch.setattr(mpi, "get_ip", lambda: "127.0.1.1")
+    with pytest.raises(cl.InputError, match="Give --interface, one of: lo, eth0, ib0"):
+        mpi._interface(None, seats, 0)
+
+
+def test_mpi_keeps_its_network_unless_all_ranks_share_a_host(host):
+    assert not is_on_one_host()
+    host({"SLURM_JOB_NUM_NODES": "1"})
+    assert is_on_one_host()
+    host({"PMI_SIZE": "8", "MPI_LOCALNRANKS": "4"})
+    assert not is_on_one_host()
 
 
 def test_mpiexec_within_a_slurm_step_counts_its_own_ranks(host):

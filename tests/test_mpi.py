@@ -206,7 +206,7 @@ def test_a_rank_takes_its_share_of_the_host(host, variables, threads, memory):
     assert (default_threads(seat, seats), default_memory(seat, seats)) == (threads, memory)
 
 
-def test_on_several_hosts_the_scheduler_listens_on_one_interface(monkeypatch):
+def test_on_several_hosts_each_rank_listens_on_one_interface(monkeypatch):
     interfaces = {
         name: [SimpleNamespace(family=socket.AF_INET, address=address)]
         for name, address in {"lo": "127.0.0.1", "eth0": "192.0.2.1", "ib0": "192.0.2.2"}.items()
@@ -214,7 +214,8 @@ def test_on_several_hosts_the_scheduler_listens_on_one_interface(monkeypatch):
     monkeypatch.setattr(psutil, "net_if_addrs", lambda: interfaces)
     monkeypatch.setattr(mpi, "get_ip", lambda: "192.0.2.1")
     seats = [Seat(name, frozenset()) for name in "aab"]
-    assert (mpi._interface(None, seats, 0), mpi._interface("ib0", seats, 0)) == ("eth0", "ib0")
+    assert [mpi._interface(None, seats, rank) for rank in range(3)] == ["eth0"] * 3
+    assert mpi._interface("ib0", seats, 0) == "ib0"
     monkeypatch.setattr(mpi, "get_ip", lambda: "127.0.1.1")
     with pytest.raises(cl.InputError, match="Give --interface, one of: lo, eth0, ib0"):
         mpi._interface(None, seats, 0)

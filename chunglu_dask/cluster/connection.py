@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import distributed
-from distributed.comm import get_address_host_port
+from distributed.comm.addressing import get_address_host_port
 
 from chunglu_dask.cluster.settings import seconds
 from chunglu_dask.errors import InputError, RunError

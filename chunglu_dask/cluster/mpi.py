@@ -106,17 +106,15 @@ def _dashboard(address: str | None) -> tuple[str, int]:
     return parts[1] or _EVERYWHERE, int(parts[2])
 
 
-def _interface(name: str | None, seats: list[Seat], rank: int) -> str | None:
-    """Return the interface that this rank listens on; None leaves a worker its route to rank 0."""
-    host, owners = (
-        seats[rank].host,
-        {
-            entry.address: interface
-            for interface, entries in psutil.net_if_addrs().items()
-            for entry in entries
-            if entry.family == socket.AF_INET
-        },
-    )
+def _interface(name: str | None, seats: list[Seat], rank: int) -> str:
+    """Return the interface that this rank listens on. Given none, Dask would listen on all."""
+    host = seats[rank].host
+    owners: dict[str, str] = {
+        entry.address: interface
+        for interface, entries in psutil.net_if_addrs().items()
+        for entry in entries
+        if entry.family == socket.AF_INET
+    }
     usable = ", ".join(dict.fromkeys(owners.values()))
     if name is not None:
         if name not in owners.values():
@@ -124,9 +122,6 @@ def _interface(name: str | None, seats: list[Seat], rank: int) -> str | None:
         return name
     if all(seat.host == host for seat in seats):
         return owners[_LOOPBACK]
-    if rank != SCHEDULER_RANK:
-        return None
-    # Given no interface, the scheduler would listen on all of them.
     with contextlib.suppress(OSError, KeyError), warnings.catch_warnings(action="ignore"):
         if not (address := get_ip()).startswith("127."):
             return owners[address]

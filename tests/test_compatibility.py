@@ -27,6 +27,9 @@ GRAPHS = {
     "directed": lambda: make_graph("directed", UNSORTED, seed=7, match_degrees=True),
     "bipartite": lambda: make_graph("bipartite", UNSORTED, seed=8, variant="norros-reittu"),
     "shuffled": lambda: cl.ChungLu(UNSORTED, seed=9, shuffle_ids=True, match_degrees=True),
+    "large, shuffled": lambda: cl.ChungLu(
+        cl.constant(10**6, mean_degree=1), seed=11, shuffle_ids=True
+    ),
     "small, shuffled": lambda: cl.ChungLu([3, 2, 2, 2, 1, 4, 3], seed=10, shuffle_ids=True),
 }
 #: For each `stream_version`, the fingerprint of each of `GRAPHS`.

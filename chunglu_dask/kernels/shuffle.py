@@ -18,8 +18,8 @@ _MIX_1, _MIX_2 = u32(MIX_1 >> u64(32) | u64(1)), u32(MIX_2 >> u64(32) | u64(1))
 #: Ids go through each round in blocks, as 32-bit halves, which fill a vector twice as well.
 _BLOCK = 512
 #: Two ids that share a half stay in step with odds of 2^-low_bits for each move of the low half.
-#: Two moves bring that down to the 1 / size of a random order; short halves need more.
-_ROUNDS, _SMALL_ROUNDS, _SMALL_SIZE = 5, 19, 2**16
+#: Three moves bring that well below the 1 / size of a random order; short halves need more.
+_ROUNDS, _SMALL_ROUNDS, _SMALL_SIZE = 7, 19, 2**16
 
 
 class Shuffle(NamedTuple):

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
+from llvmlite import ir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,6 +38,23 @@ def step(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """Like `step`, for the body of a loop."""
     return cast(Function, numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def _prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Tell the CPU that `array[index]` is soon to be written. The index may be out of range."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        data = context.make_array(array)(context, builder, args[0]).data
+        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer())
+        word = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(function, [address, word(1), word(3), word(1)])  # a write, to keep, of data
+
+    return numba.types.void(array, index), generate
+
+
+prefetch: Callable[[Any, int], None] = numba.extending.intrinsic(_prefetch)
 
 
 @functools.cache

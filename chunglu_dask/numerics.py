@@ -74,7 +74,7 @@ def _log_ratio(s: float) -> float:
 def log(x: float) -> float:
     """The natural logarithm of a positive, normal number."""
     shifted = bits_of(x) + (_ONE_BITS - _ROOT_HALF_BITS)
-    exponent = as_float(i64(u64(shifted) >> u64(52))) - 1023.0
+    exponent: float = from_bits(i64(u64(shifted) >> u64(52)) | _ROUNDER_BITS) - (_ROUNDER + 1023)
     mantissa: float = from_bits((shifted & (2**52 - 1)) + _ROOT_HALF_BITS)
     return exponent * _LN2 + _log_ratio((mantissa - 1.0) / (mantissa + 1.0))
 
@@ -127,15 +127,13 @@ def mix(z: Any) -> Any:
 
 
 @inline
-def search(ascending: Any, value: float) -> int:
+def search(ascending: Any, value: int) -> int:
     """Count the entries of `ascending` that are at most `value`."""
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) >> 1
-        if ascending[u64(middle)] <= value:
-            low = middle + 1
-        else:
-            high = middle
+    low, left = 0, len(ascending)
+    while left:  # with no branch on the data, which would be mispredicted every other time
+        half = (left + 1) >> 1
+        low += half & ~((value - ascending[u64(low + half - 1)]) >> 63)
+        left -= half
     return low
 
 

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from chunglu_dask.arrays import Ints
-from chunglu_dask.compiler import inline, kernel, step
+from chunglu_dask.compiler import inline, kernel, prefetch, step
 from chunglu_dask.kernels.line import Line, Tables, lay_line, new_tables
 from chunglu_dask.kernels.pairs import (
+    Bands,
     Pairs,
     RankedWeights,
     band_of,
@@ -127,7 +128,9 @@ def _drop_points(work: Workspace, tile: Tile, line: Line, key: Key, src: Ints, d
     while position < end:
         if count + POINTS > len(src):
             raise OverflowError("A tile has far more edges than it can expect.")
+        _fetch_ahead(src, count)
         draw_gaps(points, key, drawn, line)
+        _fetch_ahead(dst, count)
         find_segments(
             points, position, line, work.tables.guide, work.tables.segments.view(np.int64)
         )
@@ -138,13 +141,20 @@ def _drop_points(work: Workspace, tile: Tile, line: Line, key: Key, src: Ints, d
         if position >= end:
             for i in range(search(points.positions, end - 1), POINTS):
                 points.hits[i] = points.doubts[i] = False
-        _settle_doubts(work)
+        _settle_doubts(work, tile)
         count += copy_hits(points, src[count:], dst[count:])
     return count
 
 
-@step
-def _settle_doubts(work: Workspace) -> None:
+@inline
+def _fetch_ahead(output: Ints, count: int) -> None:
+    """Have the cache lines that the next points go to arrive while those are worked out."""
+    for i in range(8, POINTS + 8, 8):
+        prefetch(output, count + i)
+
+
+@inline
+def _settle_doubts(work: Workspace, tile: Tile) -> None:
     """Keep a point in doubt only if it lies within its own pair's hazard."""
     points, tables = work.points[0], work.tables
     eights = points.doubts.view(np.uint64)
@@ -152,15 +162,25 @@ def _settle_doubts(work: Workspace) -> None:
         if eights[eight]:
             for i in range(8 * eight, 8 * eight + 8):
                 if points.doubts[u64(i)]:
-                    depth = points.depths[i] * tables.stretches[tables.guide[points.cells[i]]]
-                    p = _exact_probability(work, points.rows[FIRST + i], points.columns[FIRST + i])
-                    points.hits[i] = depth < small_hazard(p)
+                    band = tables.bands[tables.guide[points.cells[i]]]
+                    row, column = points.rows[FIRST + i], points.columns[FIRST + i]
+                    p = _exact_probability(work, tile.band, row, band, column)
+                    points.hits[i] = points.depths[i] * tables.most[u64(band)] < small_hazard(p)
 
 
 @inline
-def _exact_probability(work: Workspace, row: int, column: int) -> float:
-    share = weight_of(work.row_weights, row) / work.pairs.total
-    return probability(share * weight_of(work.column_weights, column), work.pairs.variant)
+def _exact_probability(work: Workspace, row_band: int, row: int, band: int, column: int) -> float:
+    pairs = work.pairs
+    share = _weight(pairs.rows, row_band, work.row_weights, row) / pairs.total
+    q = share * _weight(pairs.columns, band, work.column_weights, column)
+    return probability(q, pairs.variant)
+
+
+@inline
+def _weight(bands: Bands, band: int, weights: RankedWeights, rank: int) -> float:
+    """Look a weight up only if its band has several."""
+    top: float = bands.top[u64(band)]
+    return top if top == bands.bottom[u64(band)] else weight_of(weights, rank)
 
 
 @inline
@@ -185,7 +205,7 @@ def _draw_dense(
             draw = uniform(key, counter + column)
             is_edge = draw < least
             if (draw < most) != is_edge:
-                is_edge = draw < _exact_probability(work, row, column)
+                is_edge = draw < _exact_probability(work, tile.band, row, band, column)
             src[u64(count)], dst[u64(count)] = row, column
             count += is_edge
     return count

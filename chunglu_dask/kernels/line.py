@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chunglu_dask.arrays import Floats
+from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.compiler import inline, step
 from chunglu_dask.kernels.pairs import Pairs, band_of, overlap
 from chunglu_dask.kernels.tiles import TILE_LOAD, Tile
@@ -45,8 +45,8 @@ class Tables(NamedTuple):
     most: Floats
     least: Floats
     segments: Any
-    #: The length of one column's stretch in each segment.
-    stretches: Floats
+    #: The band of each segment.
+    bands: Ints
     #: The segment of each cell.
     guide: Any
 
@@ -71,8 +71,8 @@ def new_tables(pairs: Pairs) -> Tables:
         np.empty(bands),
         np.empty(bands),
         np.empty(segments, SEGMENT),
-        np.empty(segments),
-        np.empty(2**_MOST_GUIDE_BITS + 32, np.uint16),
+        np.empty(segments, np.int64),
+        np.empty(2**_MOST_GUIDE_BITS + 64, np.uint16),
     )
 
 
@@ -111,7 +111,7 @@ def lay_line(pairs: Pairs, tile: Tile, start: int, tables: Tables) -> Line:
                 segment.columns_per_unit = width / units * (1.0 - 2.0**-51)
                 segment.first_column = column
                 segment.sure = tables.least[u64(band)] / stretch
-                tables.stretches[u64(count)] = stretch
+                tables.bands[u64(count)] = band
                 count += 1
             column += width
             remaining -= width
@@ -137,7 +137,6 @@ def _scaled_line(length: float, bands: int, fine: bool) -> Line:
 def _claim_cells(guide: Any, first: int, count: int, segment: int) -> int:
     """Give `count` cells to `segment`, and return the next cell."""
     # In whole vectors, with no remainder to mispredict: the next segment overwrites the excess.
-    for block in range(first, first + count, 32):
-        for i in range(32):
-            guide[u64(block + i)] = segment
+    for i in range((count + 63) & -64):
+        guide[u64(first + i)] = segment
     return first + count

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from chunglu_dask.arrays import Ints
-from chunglu_dask.compiler import step
+from chunglu_dask.compiler import inline, step
 from chunglu_dask.kernels.line import Line
 from chunglu_dask.kernels.pairs import EVERYWHERE
-from chunglu_dask.kernels.streams import Key, uniform
+from chunglu_dask.kernels.streams import Key, fill_uniform, uniform
 from chunglu_dask.numerics import as_float, from_bits, i64, log, nearest_integer, u64
 
 #: No edge depends on it. The record below then stays in the first-level cache.
@@ -41,6 +41,7 @@ BEFORE, FIRST = 7, 8
 _DEAD = EVERYWHERE - 1
 #: Places within units use a tile's stream from here on, beyond its gaps and dense pairs.
 _FRACTION_COUNTER = 2**62
+_ALL_HIT = u64(0x0101010101010101)
 Points = Any
 
 
@@ -54,8 +55,7 @@ def new_points() -> Any:
 @step
 def draw_gaps(points: Points, key: Key, drawn: int, line: Line) -> None:
     """Draw Exp(1) gaps, in units of the line."""
-    for i in range(POINTS):
-        points.uniforms[i] = uniform(key, drawn + i)
+    fill_uniform(key, drawn, points.uniforms)
     for i in range(POINTS):
         points.positions[i] = nearest_integer(log(points.uniforms[i]) * -line.scale)
 
@@ -68,11 +68,8 @@ def find_segments(points: Points, position: int, line: Line, guide: Any, words: 
         points.positions[i] = position
     for i in range(POINTS):
         points.cells[i] = (points.positions[i] & ((1 << line.row_bits) - 1)) >> line.cell_bits
-    copies = points.segments
-    for i in range(POINTS):  # all four loads come first, so they become one vector move
-        at = u64(guide[points.cells[i]]) * u64(4)
-        segment = words[at], words[at + u64(1)], words[at + u64(2)], words[at + u64(3)]
-        copies[4 * i], copies[4 * i + 1], copies[4 * i + 2], copies[4 * i + 3] = segment
+    for i in range(POINTS):
+        _copy_four(words, u64(guide[points.cells[i]]) * u64(4), points.segments, u64(4 * i))
 
 
 @step
@@ -108,9 +105,26 @@ def find_pairs(points: Points, first_row: int, line: Line, diagonal: int) -> Non
 @step
 def copy_hits(points: Points, src: Ints, dst: Ints) -> int:
     """Copy out the hits, and return how many there are."""
-    count = u64(0)
-    for i in range(POINTS):
-        # Always written, and kept by advancing: a branch here would be mispredicted.
-        src[count], dst[count] = points.rows[FIRST + i], points.columns[FIRST + i]
-        count += u64(points.hits[i])
+    count, eights = u64(0), points.hits.view(np.uint64)
+    for eight in range(POINTS // 8):
+        first = 8 * eight
+        if eights[eight] == _ALL_HIT:
+            for i in (0, 4):
+                _copy_four(points.rows, u64(FIRST + first + i), src, count + u64(i))
+                _copy_four(points.columns, u64(FIRST + first + i), dst, count + u64(i))
+            count += u64(8)
+        elif eights[eight]:
+            for i in range(8):
+                # Always written, and kept by advancing: a branch here would be mispredicted.
+                at = u64(FIRST + first + i)
+                src[count], dst[count] = points.rows[at], points.columns[at]
+                count += u64(points.hits[u64(first + i)])
     return int(i64(count))
+
+
+@inline
+def _copy_four(source: Ints, start: Any, target: Ints, to: Any) -> None:
+    # All four loads come first, so they become one vector move.
+    one, two, three = u64(1), u64(2), u64(3)
+    four = source[start], source[start + one], source[start + two], source[start + three]
+    target[to], target[to + one], target[to + two], target[to + three] = four

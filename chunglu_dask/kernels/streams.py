@@ -7,6 +7,7 @@ the mixer, so two streams whose counters happen to overlap still differ.
 import hashlib
 from typing import Any, NamedTuple
 
+from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline
 from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, from_bits, i64, log, mix, u64
 
@@ -34,7 +35,20 @@ def piece_key(seed: Key, piece: int) -> Key:
 @inline
 def uniform(key: Key, counter: int) -> float:
     """Return draw number `counter`, strictly between 0 and 1."""
-    z = key.offset + u64(counter) * GOLDEN
+    return _scrambled(key, key.offset + u64(counter) * GOLDEN)
+
+
+@inline
+def fill_uniform(key: Key, first: int, draws: Floats) -> None:
+    """Write the draws from number `first` on, with one multiplication fewer for each."""
+    state = key.offset + u64(first) * GOLDEN
+    for i in range(len(draws)):
+        draws[i] = _scrambled(key, state)
+        state += GOLDEN
+
+
+@inline
+def _scrambled(key: Key, z: Any) -> float:
     z = (z ^ (z >> u64(30))) * MIX_1 ^ key.mask
     z = (z ^ (z >> u64(27))) * MIX_2
     z ^= z >> u64(31)

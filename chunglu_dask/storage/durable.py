@@ -3,12 +3,15 @@
 import contextlib
 import os
 import tempfile
+import threading
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 from chunglu_dask.storage.location import Location
 
 TEMPORARY = "tmp-"
+_FLUSH_SECONDS = 0.2
 
 
 def flush(path: str) -> None:
@@ -21,6 +24,25 @@ def flush(path: str) -> None:
             raise
     finally:
         os.close(descriptor)
+
+
+@contextlib.contextmanager
+def flushing_behind(path: str) -> Iterator[None]:
+    """Keep the disk busy while `path` is being written, so that its last flush is short."""
+    done = threading.Event()
+
+    def keep_flushing() -> None:
+        while not done.wait(_FLUSH_SECONDS):
+            with contextlib.suppress(FileNotFoundError):
+                flush(path)
+
+    with ThreadPoolExecutor(1) as thread:
+        flushing = thread.submit(keep_flushing)
+        try:
+            yield
+        finally:
+            done.set()
+    flushing.result()  # the system reports a failed write to one flush only
 
 
 @contextlib.contextmanager

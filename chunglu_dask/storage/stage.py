@@ -8,6 +8,7 @@ A stage is named after its run, and tasks never create it. A task left over from
 replaced therefore has nowhere to write.
 """
 
+import contextlib
 import json
 import os
 import re
@@ -16,7 +17,14 @@ from collections.abc import Callable, Sequence
 
 from chunglu_dask.errors import RunError, warn
 from chunglu_dask.storage.claim import clear_work
-from chunglu_dask.storage.durable import TEMPORARY, commit, draft_in, flush, write_bytes
+from chunglu_dask.storage.durable import (
+    TEMPORARY,
+    commit,
+    draft_in,
+    flush,
+    flushing_behind,
+    write_bytes,
+)
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import (
     INCOMPLETE,
@@ -90,7 +98,8 @@ class Stage:
         """Have `write` fill a local file, put that in place as `path`, and return the receipt."""
         self._require_active()
         with draft_in(self.root) as draft:
-            facts = write(draft.path)
+            with flushing_behind(draft.path) if self.folder.is_local else contextlib.nullcontext():
+                facts = write(draft.path)
             size = os.path.getsize(draft.path)
             receipt = {"path": path, "bytes": size, "checksum": checksum(draft), **facts}
             self._require_active()

@@ -154,7 +154,7 @@ def start_up(repeats):
 
 def mpi(repeats):
     """Two workers either way. `seconds` in a result leaves the start-up out."""
-    job, launcher = ("summarize", *power_law("240M")), (MPIEXEC, "-n", 4)
+    job, launcher = ("summarize", *power_law("200M")), (MPIEXEC, "-n", 4)
     measures = {
         "local": lambda: chunglu(*job, "--workers", 2),
         "--mpi": lambda: chunglu(*job, "--mpi", "--nthreads", 1, launcher=launcher),

@@ -4,23 +4,21 @@ import contextlib
 import os
 import shutil
 import subprocess
-import sys
 import tempfile
-from pathlib import Path
 
 import nbformat
 import pytest
+from launching import mpiexec
 from nbclient import NotebookClient
 from support import CHUNGLU, ROOT, chunglu
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-MPIEXEC = Path(sys.executable).with_name("mpiexec")
 
 
 @contextlib.contextmanager
 def cluster_in(folder):
     command = "cluster", "--connection-file", f"{folder}/cluster.json"
-    with subprocess.Popen([MPIEXEC, "-n", "4", *CHUNGLU, *command]) as job:
+    with subprocess.Popen([*mpiexec(4), *CHUNGLU, *command]) as job:
         try:
             yield
             chunglu(*command, "--stop")

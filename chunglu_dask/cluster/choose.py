@@ -1,10 +1,10 @@
 """Choosing where to run, and checking that every worker sees what it must."""
 
-import os
 from typing import Any
 
 from chunglu_dask.cluster.runner import LocalRunner, Runner, current_client
 from chunglu_dask.errors import RunError
+from chunglu_dask.storage.location import Location, redact
 
 
 def runner_for(client: Any = None) -> Runner:
@@ -17,8 +17,16 @@ def runner_for(client: Any = None) -> Runner:
     return ClientRunner(client)
 
 
-def require_visible(runner: Runner, path: str, what: str, cure: str) -> None:
-    """Refuse to go on unless each worker finds `path`."""
-    for worker, found in runner.on_workers(os.path.exists, path).items():
+def require_visible(runner: Runner, file: Location, what: str, cure: str) -> None:
+    """Refuse to go on unless each worker finds `file`."""
+    for worker, found in runner.on_workers(_look_for, file).items():
         if found is not True:
-            raise RunError(f"Worker {worker} does not see {what} ({path}). {cure}")
+            reason = f" ({found})" if found else ""
+            raise RunError(f"Worker {worker} does not see {what}{reason}. {cure}")
+
+
+def _look_for(file: Location) -> bool | str:
+    try:
+        return file.exists()
+    except Exception as error:  # whatever the storage's client raises
+        return redact(str(error))

@@ -2,29 +2,17 @@
 
 from dask.delayed import delayed
 
+from chunglu_dask.cluster.choose import require_visible
 from chunglu_dask.cluster.runner import Runner
-from chunglu_dask.errors import RunError
 from chunglu_dask.planning.graphs import Sealed
-from chunglu_dask.storage.location import Location, redact
+from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import MANIFEST, Json, extra_files, file_problem
 
 
 def require_shared(runner: Runner, file: Location, folder: Location) -> None:
     """Refuse to go on unless each worker finds `file`, which lies in `folder`."""
-    for worker, found in runner.on_workers(_look_for, file).items():
-        if found is not True:
-            reason = f" ({found})" if found else ""
-            raise RunError(
-                f"Worker {worker} does not see the same {folder}{reason}. "
-                "Use a file system that all hosts share, or object storage."
-            )
-
-
-def _look_for(file: Location) -> bool | str:
-    try:
-        return file.exists()
-    except Exception as error:  # whatever the storage's client raises
-        return redact(str(error))
+    cure = "Use a file system that all hosts share, or object storage."
+    require_visible(runner, file, f"the same {folder}", cure)
 
 
 def file_problems(folder: Location, manifest: Json, runner: Runner) -> list[str]:

@@ -14,6 +14,7 @@ from chunglu_dask.cluster.settings import setting
 from chunglu_dask.jobs.model import Model
 from chunglu_dask.model.options import Options
 from chunglu_dask.planning.graphs import Compute, compute_here, shared
+from chunglu_dask.storage.location import Location
 from chunglu_dask.weights import columns
 from chunglu_dask.weights.cap import warn_of_cap
 from chunglu_dask.weights.containers import Histogram, PerNode, Weights
@@ -86,7 +87,8 @@ class Preparation:
         """Refuse to go on unless each worker sees the local files that hold the weights."""
         for path in self.paths():
             if "://" not in path:
-                require_visible(runner, path, "the weights", "Put them on a shared file system.")
+                cure = "Put them on a shared file system."
+                require_visible(runner, Location.of(path), f"the weights ({path})", cure)
 
     def paths(self) -> set[str]:
         """Return the files that the weights have yet to be read from."""
@@ -117,4 +119,5 @@ def _place(ranking: TableRanking, nodes: Weighed, place: tuple[Any, Any]) -> boo
 
 def _require_mappable(runner: Runner, ranking: Ranking) -> None:
     if isinstance(ranking, TableRanking) and ranking.scratch:
-        require_visible(runner, str(ranking.path), "the scratch file", _SCRATCH_CURE)
+        file = Location.of(str(ranking.path))
+        require_visible(runner, file, f"the scratch file ({file})", _SCRATCH_CURE)

@@ -17,7 +17,7 @@ from chunglu_dask.model.expected import Population
 from chunglu_dask.weights.containers import Chunk
 from chunglu_dask.weights.weighing import Weighed
 
-_BINS_PER_DECADE = 6
+_BINS_PER_DECADE, _LEAST_BINS = 6, 24
 #: Above this mean a Poisson distribution is taken to be normal.
 _NORMAL_FROM = 200
 _BLUE, _ORANGE, _GREY = "#1f6fb4", "#e07b00", "#555555"
@@ -65,9 +65,7 @@ def _axes(given: Any, count: int, height: float) -> list[Any]:
 def _draw_degrees(ax: Any, model: Model, sides: list[int], generated: DegreeHistogram) -> None:
     requested = _joined([model.surveys[side].cells.population for side in sides])
     expected = _joined([_expected(model, side) for side in sides])
-    largest = max(requested.weights.max(initial=1), generated.degrees.max(initial=1))
-    steps = np.arange(math.ceil(math.log10(largest + 1) * _BINS_PER_DECADE) + 2)
-    edges = np.unique(np.round(10.0 ** (steps / _BINS_PER_DECADE))) - 0.5
+    edges = _bin_edges(np.concatenate([requested.weights, generated.degrees]))
     centres = np.sqrt((edges[:-1] + 0.5) * (edges[1:] - 0.5))
 
     def draw(nodes: Floats, **style: Any) -> None:
@@ -78,7 +76,7 @@ def _draw_degrees(ax: Any, model: Model, sides: list[int], generated: DegreeHist
     draw(_poisson_mixture(expected, edges), label="expected from the model", color=_ORANGE)
     made = np.histogram(generated.degrees, edges, weights=generated.counts)[0]
     draw(made, label="generated", color=_BLUE, marker="o", markersize=4, ls="")
-    ax.set(xlim=(0.8, edges[-1]), ylabel="nodes per degree")
+    ax.set(xlim=(max(edges[0], 0.8), edges[-1]), ylabel="nodes per degree")
     if not (asked.any() or made.any()):
         ax.set_ylim(0.1, 10)
     ax.set(xscale="log", yscale="log")
@@ -87,6 +85,15 @@ def _draw_degrees(ax: Any, model: Model, sides: list[int], generated: DegreeHist
     caption = "\n".join(textwrap.fill(note, 88) for note in notes)
     place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
     ax.annotate(caption, (0, 0), (-30, -42), fontsize=8.5, color=_GREY, **place)
+
+
+def _bin_edges(degrees: Floats) -> Floats:
+    """Return edges between whole numbers, evenly spaced on a log scale where there is room."""
+    shown = degrees[degrees >= 0.5]
+    low, high = (max(0.9 * shown.min(), 1), 1.1 * shown.max() + 2) if len(shown) else (1, 3)
+    bins = max(math.ceil(math.log10(high / low) * _BINS_PER_DECADE), _LEAST_BINS)
+    edges: Floats = np.unique(np.round(np.geomspace(low, high, bins + 1))) - 0.5
+    return edges
 
 
 def _expected(model: Model, side: int) -> Population:
@@ -133,11 +140,12 @@ def _explanations(
     unasked = sum(len(model.sides[side]) for side in sides) - int(requested.counts.sum())
     isolated = int(generated.counts[generated.degrees == 0].sum())
     foreseen = unasked + float(np.exp(-expected.weights) @ expected.counts)
-    notes = [
-        "A weight is a mean, around which the degree varies like a Poisson count: 37% of the "
-        f"nodes of weight 1 get no edge. Degree 0 is off this scale: {isolated:,} nodes have it "
-        f"(about {foreseen:,.0f} expected, {unasked:,} requested)."
-    ]
+    notes = ["A weight is a mean, around which the degree varies like a Poisson count."]
+    if isolated or foreseen >= 0.5:
+        notes[0] += (
+            " So 37% of the nodes of weight 1 get no edge. Degree 0 is off this scale: "
+            f"{isolated:,} nodes have it (about {foreseen:,.0f} expected, {unasked:,} requested)."
+        )
     hub, reach = requested.weights.max(initial=0), expected.weights.max(initial=0)
     if reach < 0.95 * hub - 1:
         cause = "The cap at 1" if model.options.variant == "original" else "This variant"

@@ -1,12 +1,13 @@
 """Files with one weight for each node."""
 
+import logging
 from typing import Literal, NamedTuple, Unpack
 
 import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Floats
-from chunglu_dask.errors import InputError, warn
+from chunglu_dask.errors import InputError
 from chunglu_dask.readers.arrow import TEXT, join, to_numpy
 from chunglu_dask.readers.formats import open_table
 from chunglu_dask.readers.labels import (
@@ -29,6 +30,7 @@ from chunglu_dask.readers.pairs import (
 )
 from chunglu_dask.readers.parquet import ParquetTable
 from chunglu_dask.readers.source import open_source
+from chunglu_dask.readers.summary_row import ends_with_summary
 from chunglu_dask.readers.table import ColumnKey, Table, row_namer
 from chunglu_dask.storage.location import PathLike
 from chunglu_dask.weights.checks import Where, as_weights
@@ -38,6 +40,8 @@ from chunglu_dask.weights.containers import PerNode, Weights
 #: Ids that stay in a Parquet file are checked for repeats in this many rows, from the top.
 MAX_CHECKED_IDS = 10_000_000
 _REPEAT_CURE = "If this column doesn't hold ids, give --label-column another, or none."
+
+logger = logging.getLogger("chunglu_dask")
 
 
 class _Label(NamedTuple):
@@ -73,7 +77,12 @@ def read_degrees(
         label = _label_column(table, weight) if label_column is None else given
         if label and label.column == weight:
             raise InputError(f"--label-column names the column of {table.name} with the weights.")
-        return _lazy_weights(table, weight, label) or _loaded_weights(table, weight, label)
+        weights = _lazy_weights(table, weight, label) or _loaded_weights(table, weight, label)
+    labels = f", and labels from {table.column(label.column)}" if label and weights.labels else ""
+    logger.info(
+        "%s", f"Read {table.name}: {len(weights):,} weights from {table.column(weight)}{labels}."
+    )
+    return weights
 
 
 def _roles(table: Table) -> list[str | None]:
@@ -143,7 +152,8 @@ def _second_of_pair(table: Table, pair: list[int]) -> int:
     commas = ' If the comma is a decimal mark, give --decimal ",".' * (table.style.sep == ",")
     raise InputError(
         f"{table.name} has two columns of numbers, so it may be a histogram: use --histogram. "
-        f"If it lists nodes and their degrees, give --column {pair[1]}; if edges, use --like."
+        f"If it lists nodes and their degrees, give --column {pair[1]}, or --column {pair[0]} if "
+        "the degrees come first, as from `uniq -c`; if edges, use --like."
         + commas
         * (table.names is None and table.description.startswith("text"))
     )
@@ -157,6 +167,9 @@ def _floats(table: Table, column: int) -> Floats:
 def _label_column(table: Table, weight: int) -> _Label | None:
     roles, kinds = _roles(table), table.kinds
     others = [i for i, kind in enumerate(kinds) if i != weight and kind != "empty"]
+    names = table.names or []
+    if names[:1] == ["id"] and names[weight].endswith("weight") and "label" in names[weight + 1 :]:
+        return _Label(names.index("label"), guessed=True)  # the vertices of a dataset
     if ids := [i for i in others if roles[i] == "id"]:
         ids = [i for i in ids if not table.names or plain(table.names[i]) != "index"] or ids
         return _Label(surest(table.names, ids, ID_NAMES[:5])[0] if table.names else ids[0])
@@ -189,8 +202,7 @@ def _labels(table: Table, ids: pa.Array, label: _Label, where: Where) -> pa.Arra
 def _loaded_weights(table: Table, weight: int, label: _Label | None) -> Weights:
     columns, where = table.read([weight, label.column] if label else [weight], numbers=[weight])
     weights = as_weights(to_floats(columns[0], where, "weight", table.style), where)
-    if label and _ends_with_total(columns[1], weights):
-        warn(f"{where(len(weights) - 1)} is the total of the rows above, so it is left out.")
+    if label and ends_with_summary(columns[1], weights, where):
         weights, columns = weights[:-1], [column[:-1] for column in columns]
     labels = _labels(table, columns[1], label, where) if label else None
     if not pa.types.is_integer(columns[0].type) and np.signbit(weights).any():
@@ -198,12 +210,6 @@ def _loaded_weights(table: Table, weight: int, label: _Label | None) -> Weights:
     return PerNode(
         MemoryColumn(weights), None if labels is None else MemoryColumn(labels), table.name
     )
-
-
-def _ends_with_total(ids: pa.Array, weights: Floats) -> bool:
-    last = plain(str(ids[-1].as_py()))
-    is_total = last in ("total", "totals", "sum", "grandtotal", "summe", "gesamt", "all")
-    return is_total and len(weights) > 1 and bool(np.isclose(weights[-1], weights[:-1].sum(), 1e-3))
 
 
 def _lazy_weights(table: Table, weight: int, label: _Label | None) -> Weights | None:

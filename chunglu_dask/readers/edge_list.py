@@ -18,11 +18,12 @@ from chunglu_dask.readers.names import endpoint_columns, is_numbered_pair, plain
 from chunglu_dask.readers.numbering import compact, number_by_hashing, number_integers
 from chunglu_dask.readers.numerals import MISSING
 from chunglu_dask.readers.options import SPACES
-from chunglu_dask.readers.pairs import konect_kind, looks_like_histogram
+from chunglu_dask.readers.pairs import ROWS_FOR_A_PATTERN, konect_kind, looks_like_histogram
 from chunglu_dask.readers.table import Batch, ColumnKey, Table
 
 #: Two ends, a weight and a time. More columns without names may be an adjacency matrix or list.
 _MOST_UNNAMED_COLUMNS = 4
+_SAMPLE_ROWS = 10_000
 
 
 def edge_list_rows(table: Table, columns: Sequence[ColumnKey] | None, kind: str | None) -> Rows:
@@ -34,6 +35,8 @@ def edge_list_rows(table: Table, columns: Sequence[ColumnKey] | None, kind: str 
     if table.names:
         ends = " to ".join(f'"{table.names[column]:.40}"' for column in pair)
         description += f" from {ends}"
+    elif len(table.kinds) > 2:
+        description += f" from the columns {pair[0]} and {pair[1]} of {len(table.kinds)}"
     size = r"%\s*(\d{1,30})\s+(\d{1,30})\s+(\d{1,30})\s*"
     if konect and len(comments) > 1 and (sizes := re.fullmatch(size, comments[1])):
         place = f"{table.name}, line 2"
@@ -107,7 +110,34 @@ def _endpoints(table: Table) -> tuple[int, int]:
             f"{table.name} has {table.list_columns()}. Name the two ends of the edges with "
             "--columns, by name or by position from 0. Adjacency matrices and lists are not read."
         )
+    if not titles and len(used) > 2 and not konect_kind(table):
+        _refuse_other_ends(table, used[:3])
     return used[0], used[1]
+
+
+def _refuse_other_ends(table: Table, three: Sequence[int]) -> None:
+    """Refuse unnamed columns whose first rows show that the third may hold an end."""
+    batch = next(table.batches(three), None)
+    if batch is None:
+        return
+    first, second, third = (column[:_SAMPLE_ROWS] for column in batch.columns)
+    kinds, numbers = [table.kinds[column] for column in three], as_integers(first)
+    if numbers is not None and len(numbers) >= ROWS_FOR_A_PATTERN and kinds[1] == kinds[2]:
+        holds_ids = kinds[2] == "text" or as_integers(third) is not None
+        counts_up = numbers[0].as_py() in (0, 1) and (np.diff(to_numpy(numbers)) == 1).all()
+    else:
+        holds_ids = counts_up = False
+    sources, middles, lasts = (set(ids.cast(TEXT).to_pylist()) for ids in (first, second, third))
+    if counts_up and holds_ids and len(lasts) > 1:
+        doubt, ends = "its first column may only number the rows", three[1:]
+    elif kinds[1] == "text" and kinds[0] == kinds[2] and sources & lasts and not sources & middles:
+        doubt, ends = "its second column may be the type of an edge, as in SIF", three[::2]
+    else:
+        return
+    raise InputError(
+        f"{table.name} has no header, and {doubt}. Give --columns {ends[0]} {ends[1]} if so, "
+        f"and --columns {three[0]} {three[1]} if not."
+    )
 
 
 def _gephi_kind(table: Table, kind: str | None) -> str | None:

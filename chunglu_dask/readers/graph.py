@@ -49,7 +49,8 @@ def read_graph(
             raise InputError(f"The data frame's ids can't be used: {error}") from None
     if not isinstance(source, str | os.PathLike):
         raise InputError(
-            f"A {type(source).__name__} is not a graph. Give a path, a NetworkX or igraph graph, "
+            f"An object of type {type(source).__name__} is not a graph. "
+            "Give a path, a NetworkX or igraph graph, "
             "a SciPy sparse matrix, or a data frame of edges."
         )
     with open_source(source, settings) as file:

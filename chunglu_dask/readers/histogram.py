@@ -1,5 +1,6 @@
 """Files that say how many nodes have each degree."""
 
+import logging
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -13,12 +14,15 @@ from chunglu_dask.readers.numerals import to_floats, with_grouping_of
 from chunglu_dask.readers.options import FileOptions, check_options
 from chunglu_dask.readers.pairs import ROWS_FOR_A_PATTERN, is_increasing, lists_nodes, refuse_edges
 from chunglu_dask.readers.source import open_source
+from chunglu_dask.readers.summary_row import ends_with_summary
 from chunglu_dask.readers.table import ColumnKey, Table
 from chunglu_dask.storage.location import PathLike
 from chunglu_dask.weights.checks import as_counts, as_weights
 from chunglu_dask.weights.containers import Histogram, from_histogram
 
 _CHOOSE = "Name the degrees and the counts with --columns, by name or by position from 0."
+
+logger = logging.getLogger("chunglu_dask")
 
 
 def read_histogram(
@@ -40,11 +44,19 @@ def read_histogram(
         (first, second), where = table.read(pair, numbers=pair)
         counts = to_floats(second, where, "count", table.style)
         style = with_grouping_of(second, counts, table.style)
+        # Excel's histogram tool ends with the count above its last bin.
+        if ends_with_summary(first, counts, where) or (first[-1].as_py(), counts[-1]) == (
+            "More",
+            0,
+        ):
+            first, counts = first[:-1], counts[:-1]
         degrees = as_weights(to_floats(first, where, "degree", style), where, "degree")
         if not sure:
             _refuse_lookalikes(table, pair, degrees, as_weights(counts, where, "count"))
         histogram = from_histogram(degrees, as_counts(counts, where))
     histogram.origin = source.name
+    places = f"degrees from {table.column(pair[0])} and counts from {table.column(pair[1])}"
+    logger.info("%s", f"Read {source.name}: {len(histogram):,} nodes, with {places}.")
     return histogram
 
 
@@ -91,7 +103,8 @@ def _refuse_lookalikes(
         )
     repeats = len(degrees) - len(np.unique(degrees))
     falls = (np.diff(degrees) < 0).any()
-    if len(degrees) >= 5 and repeats and falls and is_increasing(counts):
+    only_swapped_fits = degrees.max() >= counts.sum() and counts.max() < degrees.sum()
+    if falls and is_increasing(counts) and (only_swapped_fits or (repeats and len(degrees) >= 5)):
         raise InputError(
             f"{table.name} may have its counts first, as `uniq -c` writes them. "
             f"Give --columns {pair[1]} {pair[0]} if so, and {as_read} if not."

@@ -13,6 +13,7 @@ from chunglu_dask.errors import MAX_NODES, InputError, whole_number
 from chunglu_dask.memory import require_memory
 from chunglu_dask.readers.arrow import first_null, is_number, to_numpy
 from chunglu_dask.readers.labels import labels_of_objects, require_distinct
+from chunglu_dask.readers.names import role
 from chunglu_dask.storage.location import redact
 from chunglu_dask.weights.checks import as_weights, position
 from chunglu_dask.weights.columns import DaskColumn
@@ -124,6 +125,11 @@ def _from_arrow(values: Any) -> Any:
 
 
 def _from_series(series: Any) -> Weights:
+    if series.name == "count" and role(str(series.index.name)) == "degree":
+        raise InputError(
+            "This Series counts the nodes of each degree. "
+            "Use from_histogram(series.index, series.values)."
+        )
     numeric = series.dtype.kind in "iuf"
     values = series.to_numpy(np.float64, na_value=np.nan) if numeric else series.to_numpy(object)
     index = series.index

@@ -92,6 +92,11 @@ class Table(ABC):
             raise InputError(f"--columns is {keys!r:.60}, which names one column twice.")
         return first, second
 
+    def column(self, position: int) -> str:
+        """Name one column for a message."""
+        title = self.names[position] if self.names else ""
+        return f'the column "{title:.40}"' if title else f"column {position}"
+
     def list_columns(self) -> str:
         """Describe the columns for a message."""
         count = len(self.kinds)

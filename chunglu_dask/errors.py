@@ -2,6 +2,7 @@
 
 import importlib
 import operator
+import shlex
 import sys
 import warnings
 from collections.abc import Collection
@@ -36,7 +37,7 @@ def require(module: str, extra: str) -> Any:
     except ImportError as error:
         raise MissingExtraError(
             f"This needs {module.partition('.')[0]} ({error}). In a clone of chunglu-dask, "
-            f'run: pip install ".[{extra}]"'
+            f'run: {shlex.quote(sys.executable)} -m pip install ".[{extra}]"'
         ) from error
 
 

@@ -119,6 +119,16 @@ def test_metis_loads_in_networkit(dataset, tmp_path, monkeypatch):
     assert np.array_equal(in_order(np.sort(list(loaded.iterEdges()))), in_order(GRAPH.edges()))
 
 
+@pytest.mark.parametrize(("name", "sep"), [("edges.csv", ","), ("edges.tsv.gz", "\t")])
+def test_an_export_is_the_table_that_its_name_says(name, sep, tmp_path):
+    dataset = GRAPH.to_parquet(tmp_path / "out")
+    dataset.export(tmp_path / name)
+    table = pandas.read_csv(tmp_path / name, sep=sep)[["source", "target"]]
+    assert np.array_equal(in_order(table), in_order(GRAPH.edges()))
+    with pytest.raises(cl.InputError, match=r"\.graphml files are not written"):
+        dataset.export(tmp_path / "edges.graphml")
+
+
 def test_a_refused_export_leaves_files_as_they_were(tmp_path):
     dataset = cl.ChungLu.directed([3, 3], [3, 3]).to_parquet(tmp_path / "out")
     (tmp_path / "mine.txt").write_text("mine")

@@ -87,8 +87,8 @@ class Dataset(Summary):
     ) -> None:
         """Write the edges as one text file: "edgelist", "mtx" (Matrix Market) or "metis".
 
-        By default the name decides: `.mtx`, `.metis` or `.graph`, and anything else is an edge
-        list. A further `.gz`, `.bz2`, `.xz` or `.zst` compresses. Memory is bounded.
+        By default the name decides: `.mtx`, `.metis` or `.graph`, or else an edge list, which
+        has a header if it is `.csv` or `.tsv`. A further `.gz`, `.bz2`, `.xz` or `.zst` compresses.
         """
         from chunglu_dask.storage.export import export
 

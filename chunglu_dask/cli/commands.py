@@ -92,6 +92,8 @@ def verify(out: str, **values: Any) -> int:
     with running(values) as client:
         verification = cl.open_dataset(out, **STORAGE.given(values)).verify(client)
         _print(verification, values)
+    if next(iter(verification.checks.values())):
+        click.echo("To repair the files, run the same `chunglu generate` again.", err=True)
     return 0 if verification.ok else 1
 
 

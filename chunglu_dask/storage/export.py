@@ -23,6 +23,8 @@ from chunglu_dask.weights.scratch import Scratch
 
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd", ".xz": "xz"}
 _FORMAT_OF_SUFFIX = {".mtx": "mtx", ".metis": "metis", ".graph": "metis"}
+_SEPARATORS = {".csv": ",", ".tsv": "\t"}
+_NOT_WRITTEN = (".parquet", ".graphml", ".gml", ".gexf", ".net", ".json", ".xlsx", ".npy", ".zip")
 _SORT_MEMORY = "1GB"
 #: The most lines of a METIS file that are put together at once.
 _LINES_AT_ONCE = 2**22
@@ -40,6 +42,11 @@ def export(
     stem, suffix = os.path.splitext(target.path.lower())
     codec = _CODECS.get(suffix)
     suffix = os.path.splitext(stem)[1] if codec else suffix
+    if format is None and suffix in _NOT_WRITTEN:
+        raise InputError(
+            f"{target}: {suffix} files are not written. Name it .txt, .csv, .tsv, .mtx or .metis, "
+            "or give --format."
+        )
     format = one_of("format", format or _FORMAT_OF_SUFFIX.get(suffix, "edgelist"), EXPORT_FORMATS)
 
     def batches() -> Iterator[Edges]:
@@ -56,6 +63,9 @@ def export(
                 _write_metis(sink, manifest, batches(), scratch_dir)
             elif format == "mtx":
                 _write_matrix_market(sink, manifest, batches())
+            elif suffix in _SEPARATORS:
+                sink.write(f"source{_SEPARATORS[suffix]}target\n".encode())
+                _write_pairs(sink, batches(), _SEPARATORS[suffix])
             else:
                 _write_pairs(sink, batches())
         commit(draft, target)
@@ -65,8 +75,8 @@ def _open(path: str, codec: str | None) -> Any:
     return lzma.open(path, "wb") if codec == "xz" else pa.output_stream(path, compression=codec)
 
 
-def _write_pairs(sink: Any, batches: Iterator[Edges]) -> None:
-    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=" ", batch_size=2**16)
+def _write_pairs(sink: Any, batches: Iterator[Edges], sep: str = " ") -> None:
+    options = pyarrow.csv.WriteOptions(include_header=False, delimiter=sep, batch_size=2**16)
     for batch in batches:
         pyarrow.csv.write_csv(edge_batch(*batch), sink, options)
 

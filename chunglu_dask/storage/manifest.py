@@ -71,7 +71,10 @@ def read_manifest(folder: Location) -> Json:
         )
     if not folder.exists():
         raise InputError(f"{folder} does not exist.")
-    raise InputError(f"{folder} is not a chunglu-dask dataset: it has no readable {MANIFEST}.")
+    hint = f" Try {folder.parent}." if (folder.parent / MANIFEST).exists() else ""
+    raise InputError(
+        f"{folder} is not a chunglu-dask dataset: it has no readable {MANIFEST}.{hint}"
+    )
 
 
 def file_names(edge_files: int, vertex_files: int) -> list[str]:

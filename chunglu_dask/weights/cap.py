@@ -39,7 +39,8 @@ def warn_of_cap(options: Options, sides: Sequence[Cells], expected_edges: float)
         warn(
             f"Probabilities are capped at 1, so the node of {SIDE_NAMES[options.kind][side]}weight "
             f"{_figure(sides[side].greatest[0])} expects only {_figure(hubs[side][1][0])} "
-            f"neighbours, {share:.1%} fewer, and the graph loses {_figure(lost)} edges "
+            f"neighbours instead of {_figure(hubs[side][0][0])}, {share:.1%} fewer, and the graph "
+            f"loses {_figure(lost)} edges "
             f"({lost / (lost + expected_edges):.1%}). To give every node its degree, use "
             "match_degrees=True (--match-degrees).",
             CapWarning,

@@ -92,7 +92,7 @@ def _bin_edges(degrees: Floats) -> Floats:
     shown = degrees[degrees >= 0.5]
     low, high = (max(0.9 * shown.min(), 1), 1.1 * shown.max() + 2) if len(shown) else (1, 3)
     bins = max(math.ceil(math.log10(high / low) * _BINS_PER_DECADE), _LEAST_BINS)
-    return np.unique(np.round(np.geomspace(low, high, bins + 1, dtype=np.float64))) - 0.5
+    return np.unique(np.round(np.geomspace(low, high, bins + 1))).astype(np.float64) - 0.5
 
 
 def _expected(model: Model, side: int) -> Population:

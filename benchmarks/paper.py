@@ -54,8 +54,9 @@ def balance(repeats):
             planned = graph.plan(partitions=1024, scheme=scheme).partitions
             costs = np.array([part.cost for part in planned])
             seconds = partition_seconds(graph, repeats, partitions=64, scheme=scheme)
-            above.plot(costs / costs.mean(), label=scheme, linewidth=1)
-            below.plot(seconds / seconds.mean(), linewidth=1)
+            style = {"linewidth": 1, "zorder": 3 if scheme == "ucp" else 2}
+            above.plot(costs / costs.mean(), label=scheme, **style)
+            below.plot(seconds / seconds.mean(), **style)
             ratios = f"{imbalance(planned):.4f}", f"{seconds.max() / seconds.mean():.2f}"
             rows.append((name, scheme, *ratios, f"{seconds.sum():.1f}"))
         above.set(title=name, ylabel="expected cost over the mean")
@@ -70,6 +71,17 @@ def balance(repeats):
     twitter = cl.ChungLu(network("Twitter"))
     hub = twitter.expected_degrees()[0] / (twitter.expected_edges / 1024)
     print(f"Twitter's hub alone has {hub:.2f} times the edges of a mean partition of 1,024.\n")
+
+
+def slowest(repeats):
+    """UCP's slowest partition, with enough runs to tell it from the noise."""
+    rows = []
+    for name in ("equal weights", "power law"):
+        graph = cl.ChungLu(paper_inputs()[name], seed=1)
+        runs = [partition_seconds(graph, 1, partitions=64) for _ in range(7 * repeats)]
+        seconds = np.median(runs, axis=0)
+        rows.append((name, len(runs), f"{seconds.max() / seconds.mean():.2f}"))
+    print_table(("", "runs", "slowest median time of 64, over the mean"), rows)
 
 
 def round_robin_bound(_):
@@ -142,5 +154,5 @@ def boundaries(_):
 
 
 if __name__ == "__main__":
-    parts = (degrees, balance, round_robin_bound, planner, boundaries)
+    parts = (degrees, balance, slowest, round_robin_bound, planner, boundaries)
     main(__doc__, {part.__name__: part for part in parts})

@@ -6,7 +6,7 @@ all chunks have been merged, so no rounding depends on the order.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,22 +77,26 @@ class Census(NamedTuple):
 
 def cells_of(weights: Floats) -> Ints:
     """Return each weight's cell; the order is that of the weights."""
-    return np.abs(weights).view(np.int64) >> _CELL_SHIFT
+    cells = np.abs(weights).view(np.int64)
+    cells >>= _CELL_SHIFT
+    return cells
 
 
 def take_census(chunk: Chunk, keys: Ints | None = None) -> Census:
     """Tally a chunk by cell, or by the finer `keys`."""
-    positive = chunk.values > 0
+    positive: Any = chunk.values > 0
+    positive = slice(None) if positive.all() else positive  # which spares the copies
     values, counts = chunk.values[positive], chunk.counts[positive]
     cells = cells_of(values)
-    if keys is None and len(cells) and np.ptp(cells) < len(cells):  # no need to sort
-        distinct = np.arange(cells.min(), cells.max() + 1) << TAG_BITS
-        rows = cells - cells.min()
+    least, most = (cells.min(), cells.max()) if len(cells) else (0, 0)
+    if keys is None and most - least < len(cells):  # no need to sort
+        distinct = np.arange(least, most + 1) << TAG_BITS
+        rows = np.subtract(cells, least, out=cells)
     else:
         tagged = cells << TAG_BITS if keys is None else keys[positive]
         distinct, rows = np.unique(tagged, return_inverse=True)
     tallies = _blank_tallies(len(distinct))
-    _tally(values, counts, rows, tallies)
+    _tally(frozen(values), frozen(counts), rows, tallies)
     used = tallies[:, _COUNT] > 0
     return Census(distinct[used], tallies[used], digest_of(chunk))
 

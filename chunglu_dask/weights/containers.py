@@ -118,7 +118,7 @@ class PerNode(Weights):
         return self.column.in_memory
 
     def read(self, start: int, stop: int) -> Floats:
-        return _checked_chunk(self.column.read(start, stop), start, self.origin).values
+        return _checked(self.column.read(start, stop), start, self.origin)
 
     def whole(self) -> Chunk:
         return _checked_chunk(self.column.read(0, len(self)), 0, self.origin)
@@ -131,14 +131,18 @@ class PerNode(Weights):
 
 
 def _checked_chunk(values: Any, start: int, origin: str | None) -> Chunk:
-    prefix = f"{origin}, " if origin else ""
-    weights = as_weights(values, lambda index: prefix + position(start + index))
+    weights = _checked(values, start, origin)
     return Chunk(start, weights, np.ones(len(weights), np.int64))
+
+
+def _checked(values: Any, start: int, origin: str | None) -> Floats:
+    prefix = f"{origin}, " if origin else ""
+    return as_weights(values, lambda index: prefix + position(start + index))
 
 
 def from_array(values: Any, labels: Any = None, origin: str | None = None) -> PerNode:
     """Check and copy in-memory weights. `labels` is an Arrow array of int64 or of text."""
-    weights = _checked_chunk(values, 0, origin).values + 0.0  # a copy, in which -0.0 is 0.0
+    weights = _checked(values, 0, origin) + 0.0  # a copy, in which -0.0 is 0.0
     return PerNode(MemoryColumn(weights), None if labels is None else MemoryColumn(labels), origin)
 
 

@@ -13,9 +13,9 @@ from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.compiler import kernel
 from chunglu_dask.errors import InputError
 from chunglu_dask.kernels.pairs import RankedWeights
-from chunglu_dask.numerics import u64
-from chunglu_dask.weights.bands import grades_of
-from chunglu_dask.weights.census import TAG_BITS, Census, cells_of, digest_of
+from chunglu_dask.numerics import MANTISSA_BITS, bits_of, u64
+from chunglu_dask.weights.bands import GRADE_BITS, grades_of
+from chunglu_dask.weights.census import TAG_BITS, Census, digest_of
 from chunglu_dask.weights.containers import Chunk
 from chunglu_dask.weights.scratch import Scratch
 
@@ -125,21 +125,20 @@ class TableRanking(Ranking):
             raise InputError(
                 f"The weights from position {chunk.start} on changed while they were being read."
             )
-        order, ends = _sort_by_grade(chunk.values, counted)
-        ids, ranked = order + chunk.start, weights[order].view(np.int64)
-        starts = ends - counted.counts
+        starts = np.cumsum(counted.counts) - counted.counts
+        ids, ranked = _sort_by_grade(chunk, weights, counted, starts)
         shifts = ranks - starts
-        all_ranks = np.repeat(shifts, counted.counts) + np.arange(len(order))
         firsts = np.flatnonzero(np.diff(shifts, prepend=-(2**62)))  # neighbours join in one write
         with self._writer() as write:
-            for first, stop in zip(firsts, [*starts[firsts[1:]], len(order)], strict=False):
+            for first, stop in zip(firsts, [*starts[firsts[1:]], len(ids)], strict=False):
                 write(_WEIGHTS, ranks[first], ranked[starts[first] : stop])
                 write(_IDS, ranks[first], ids[starts[first] : stop])
             if self.shape[0] > _RANKS:
                 by_id = np.full(len(weights), -1)
-                by_id[order] = all_ranks
+                by_id[ids - chunk.start] = np.repeat(shifts, counted.counts) + np.arange(len(ids))
                 write(_RANKS, chunk.start, by_id)
-        return bool(np.array_equal(ids, all_ranks))
+        # Within a grade ids ascend, so its first and last tell.
+        return all((ids[starts + i] == ranks + i).all() for i in (0, counted.counts - 1))
 
     @contextlib.contextmanager
     def _writer(self) -> Iterator[Any]:
@@ -165,21 +164,30 @@ class TableRanking(Ranking):
             os.close(descriptor)
 
 
-def _sort_by_grade(values: Floats, counted: ChunkGrades) -> tuple[Ints, Ints]:
-    """Return the positions of the positive `values` in rank order, and where each grade ends."""
-    ends = np.cumsum(counted.counts)
-    order = np.empty(counted.counts.sum(), np.int64)
-    if len(order):
+def _sort_by_grade(chunk: Chunk, weights: Floats, counted: ChunkGrades, starts: Ints) -> Ints:
+    """Return the ids of the nodes of positive weight in rank order, and their weights' bits."""
+    table = np.empty((2, counted.counts.sum()), np.int64)
+    if table.size:
         lowest = counted.grades[-1]
         cursors = np.zeros(counted.grades[0] - lowest + 1, np.int64)
-        cursors[counted.grades - lowest] = ends - counted.counts
-        _scatter(frozen(values), grades_of(cells_of(values)) - lowest, cursors, order)
-    return order, ends
+        cursors[counted.grades - lowest] = starts
+        _scatter(chunk.start, frozen(chunk.values), frozen(weights), lowest, cursors, *table)
+    return table
 
 
 @kernel
-def _scatter(values: Floats, slots: Ints, cursors: Ints, order: Ints) -> None:
+def _scatter(
+    first_id: int,
+    values: Floats,
+    weights: Floats,
+    lowest: int,
+    cursors: Ints,
+    ids: Ints,
+    bits: Ints,
+) -> None:
     for i in range(len(values)):
         if values[i] > 0:
-            order[u64(cursors[u64(slots[i])])] = i
-            cursors[u64(slots[i])] += 1
+            slot = u64((bits_of(values[i]) >> (MANTISSA_BITS - GRADE_BITS)) - lowest)
+            place = u64(cursors[slot])
+            ids[place], bits[place] = first_id + i, bits_of(weights[i])
+            cursors[slot] += 1

@@ -36,6 +36,12 @@ def ours(weights):
     return lambda seed: count_batches(cl.ChungLu(weights, seed=seed))
 
 
+def ours_ranked(weights):
+    graph = cl.ChungLu(weights)
+    graph.batches()
+    return lambda seed: count_batches(graph.with_seed(seed))
+
+
 def our_reference_kernel(weights):
     return lambda seed: count_batches(cl.ChungLu(weights, seed=seed, kernel="reference"))
 
@@ -85,6 +91,7 @@ def kagen(weights):
 
 CONTENDERS = {
     "chunglu-dask": (ours, "int64 arrays, in batches"),
+    "the same, ranked beforehand": (ours_ranked, "int64 arrays, in batches"),
     "our reference kernel": (our_reference_kernel, "int64 arrays, in batches"),
     "baseline": (baseline, "a count"),
     "NetworKit": (networkit, "a graph object"),
@@ -97,7 +104,7 @@ INPUTS = {
     "livejournal": (lambda: network("LiveJournal"), "our reference kernel", "NetworKit", "igraph"),
     "orkut": (lambda: network("Orkut"),),
     "equal": (lambda: cl.constant(2 * 10**6, mean_degree=40), "KaGen"),
-    "unsorted": (lambda: real_weights(10**7),),
+    "unsorted": (lambda: real_weights(10**7), "the same, ranked beforehand"),
     "sparse": (lambda: cl.constant(10**8, mean_degree=2),),
     "dense": (lambda: cl.constant(15_000, mean_degree=7_500),),
     "small": (lambda: cl.power_law(10**5, exponent=2.5, mean_degree=20), "NetworkX"),

@@ -120,17 +120,11 @@ def _refuse_other_ends(table: Table, three: Sequence[int]) -> None:
     batch = next(table.batches(three), None)
     if batch is None:
         return
-    first, second, third = (column[:_SAMPLE_ROWS] for column in batch.columns)
-    kinds, numbers = [table.kinds[column] for column in three], as_integers(first)
-    if numbers is not None and len(numbers) >= ROWS_FOR_A_PATTERN and kinds[1] == kinds[2]:
-        holds_ids = kinds[2] == "text" or as_integers(third) is not None
-        counts_up = numbers[0].as_py() in (0, 1) and (np.diff(to_numpy(numbers)) == 1).all()
-    else:
-        holds_ids = counts_up = False
-    sources, middles, lasts = (set(ids.cast(TEXT).to_pylist()) for ids in (first, second, third))
-    if counts_up and holds_ids and len(lasts) > 1:
+    sample = [column[:_SAMPLE_ROWS] for column in batch.columns]
+    kinds = [table.kinds[column] for column in three]
+    if _first_numbers_the_rows(sample, kinds):
         doubt, ends = "its first column may only number the rows", three[1:]
-    elif kinds[1] == "text" and kinds[0] == kinds[2] and sources & lasts and not sources & middles:
+    elif _second_is_a_type(sample, kinds):
         doubt, ends = "its second column may be the type of an edge, as in SIF", three[::2]
     else:
         return
@@ -138,6 +132,26 @@ def _refuse_other_ends(table: Table, three: Sequence[int]) -> None:
         f"{table.name} has no header, and {doubt}. Give --columns {ends[0]} {ends[1]} if so, "
         f"and --columns {three[0]} {three[1]} if not."
     )
+
+
+def _first_numbers_the_rows(sample: Sequence[pa.Array], kinds: Sequence[str]) -> bool:
+    numbers, third = as_integers(sample[0]), sample[2]
+    if numbers is None or len(numbers) < ROWS_FOR_A_PATTERN or kinds[1] != kinds[2]:
+        return False
+    counts_up = numbers[0].as_py() in (0, 1) and (np.diff(to_numpy(numbers)) == 1).all()
+    holds_ids = kinds[2] == "text" or as_integers(third) is not None
+    return bool(counts_up and holds_ids and len(_distinct(third)) > 1)
+
+
+def _second_is_a_type(sample: Sequence[pa.Array], kinds: Sequence[str]) -> bool:
+    if kinds[1] != "text" or kinds[0] != kinds[2]:
+        return False
+    first, second, third = map(_distinct, sample)
+    return bool(first & third) and not first & second
+
+
+def _distinct(ids: pa.Array) -> set[str | None]:
+    return set(ids.cast(TEXT).to_pylist())
 
 
 def _gephi_kind(table: Table, kind: str | None) -> str | None:

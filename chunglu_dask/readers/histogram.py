@@ -45,10 +45,8 @@ def read_histogram(
         counts = to_floats(second, where, "count", table.style)
         style = with_grouping_of(second, counts, table.style)
         # Excel's histogram tool ends with the count above its last bin.
-        if ends_with_summary(first, counts, where) or (first[-1].as_py(), counts[-1]) == (
-            "More",
-            0,
-        ):
+        empty_last_bin = first[-1].as_py() == "More" and counts[-1] == 0
+        if empty_last_bin or ends_with_summary(first, counts, where):
             first, counts = first[:-1], counts[:-1]
         degrees = as_weights(to_floats(first, where, "degree", style), where, "degree")
         if not sure:

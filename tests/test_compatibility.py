@@ -55,6 +55,26 @@ def test_a_kept_dataset_opens_whole(folder, tmp_path):
     assert snapshot(folder) == before
 
 
+def test_a_run_that_the_first_release_left_unfinished_keeps_its_finished_files(tmp_path):
+    folder = shutil.copytree(KEPT / "unfinished-1", tmp_path / "out")
+    (stage,) = folder.glob("incomplete/run-*")
+    finished = {name: file for name, file in snapshot(stage).items() if name.endswith(".parquet")}
+    weights = cl.from_histogram([30, 8, 3], [4, 40, 150])
+    dataset = cl.ChungLu(weights, match_degrees=True, shuffle_ids=True).to_parquet(folder)
+    assert (dataset.resumed_partitions, len(dataset.partitions), len(finished)) == (2, 4, 3)
+    assert finished.items() <= snapshot(folder).items()
+    assert (dataset.fingerprint, dataset.verify().problems) == ("156f0c7d5a71e981", [])
+
+
+def test_a_dataset_of_the_first_release_is_repaired(tmp_path):
+    folder = shutil.copytree(KEPT / "format-1-histogram", tmp_path / "out")
+    (folder / "edges/part-00001.parquet").write_bytes(b"PAR1")
+    graph = cl.ChungLu(cl.power_law(200, exponent=2.5, mean_degree=6), seed=1)
+    dataset = graph.to_parquet(folder)
+    assert (dataset.resumed_partitions, dataset.fingerprint) == (1, "8a344daa081c6228")
+    assert dataset.verify().problems == []
+
+
 def test_a_dataset_of_every_format_version_is_kept():
     versions = {cl.open_dataset(folder).manifest["format_version"] for folder in DATASETS}
     assert versions == set(range(1, FORMAT_VERSION + 1))

@@ -6,7 +6,7 @@ import distributed
 import pytest
 from hypothesis import HealthCheck, settings
 
-from chunglu_dask.jobs import model
+from chunglu_dask.models.chung_lu import preparation
 from chunglu_dask.weights import columns
 
 settings.register_profile(
@@ -49,13 +49,13 @@ def client():
 @pytest.fixture
 def small_tiles(monkeypatch):
     """Cut even a small graph into many tiles, and its hubs' rows into pieces."""
-    monkeypatch.setattr(model, "TILE_LOAD", 4)
+    monkeypatch.setattr(preparation, "TILE_LOAD", 4)
 
 
 @pytest.fixture
 def wide_bands(monkeypatch):
     """Make each band an octave wide, so that thinning matters."""
-    monkeypatch.setattr(model, "MOST_BANDS", 1)
+    monkeypatch.setattr(preparation, "MOST_BANDS", 1)
 
 
 @pytest.fixture

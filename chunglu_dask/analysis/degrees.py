@@ -12,9 +12,9 @@ from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.choices import DIRECTED, UNDIRECTED
 from chunglu_dask.cluster.runner import Meter, Runner
 from chunglu_dask.cluster.settings import setting
-from chunglu_dask.jobs.naming import Numbering
+from chunglu_dask.cluster.tasks import shared, tree_reduce
 from chunglu_dask.kernels.batches import count_ends
-from chunglu_dask.planning.graphs import shared, tree_reduce
+from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.weights import columns
 from chunglu_dask.weights.columns import chunk_ranges
 

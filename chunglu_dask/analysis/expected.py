@@ -5,9 +5,9 @@ import numpy as np
 from chunglu_dask.arrays import Floats
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.errors import one_of
-from chunglu_dask.jobs.sample import Sample
 from chunglu_dask.memory import require_memory
-from chunglu_dask.model.expected import Population
+from chunglu_dask.models.chung_lu.expected import Population
+from chunglu_dask.models.chung_lu.model import Sample
 from chunglu_dask.weights.containers import Histogram
 
 #: Arrays of n numbers that are alive at once, at most.

@@ -11,9 +11,9 @@ from chunglu_dask.analysis.degrees import DegreeHistogram
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.choices import DIRECTED, UNDIRECTED
 from chunglu_dask.errors import require
-from chunglu_dask.jobs.model import Model
 from chunglu_dask.jobs.plan import Partition
-from chunglu_dask.model.expected import Population
+from chunglu_dask.models.chung_lu.expected import Population
+from chunglu_dask.models.chung_lu.preparation import Model
 from chunglu_dask.weights.containers import Chunk
 from chunglu_dask.weights.weighing import Weighed
 

@@ -14,17 +14,17 @@ import pyarrow as pa
 from chunglu_dask.arrays import Edges, Ints, frozen
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.cluster.runner import Meter
-from chunglu_dask.jobs.naming import Numbering
-from chunglu_dask.jobs.sampler import Sampler
 from chunglu_dask.jobs.stream import Tally
 from chunglu_dask.kernels.batches import edges_before
 from chunglu_dask.kernels.pairs import Position
 from chunglu_dask.kernels.tiles import tile_holding, tile_starts
+from chunglu_dask.models.chung_lu.sampler import Sampler
+from chunglu_dask.models.numbering import Numbering
+from chunglu_dask.models.sums import digest_of
 from chunglu_dask.planning.schemes import Share
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import Json
 from chunglu_dask.storage.parquet import read_batches
-from chunglu_dask.weights.census import digest_of
 from chunglu_dask.weights.containers import Chunk
 
 #: What reading a damaged file, or one with other columns, can raise.

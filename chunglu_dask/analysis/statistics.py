@@ -14,9 +14,9 @@ from chunglu_dask.analysis.degrees import EdgeSource, count_degrees
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.choices import DIRECTED, UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
-from chunglu_dask.jobs.model import Model
-from chunglu_dask.model.options import SIDE_NAMES
-from chunglu_dask.planning.graphs import shared
+from chunglu_dask.cluster.tasks import shared
+from chunglu_dask.models.chung_lu.options import SIDE_NAMES
+from chunglu_dask.models.chung_lu.preparation import Model
 from chunglu_dask.weights import columns
 from chunglu_dask.weights.pairing import per_node
 from chunglu_dask.weights.weighing import Weighed

@@ -12,6 +12,7 @@ from chunglu_dask.analysis.degrees import EdgeSource
 from chunglu_dask.analysis.scan import EdgeScanner, Scan, scan_vertices
 from chunglu_dask.analysis.statistics import degree_problems, edge_count_problems
 from chunglu_dask.cluster.runner import Meter, Runner
+from chunglu_dask.cluster.tasks import Sealed, shared
 from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.plan import Partition
 from chunglu_dask.jobs.recipe import (
@@ -20,14 +21,13 @@ from chunglu_dask.jobs.recipe import (
     vertex_files,
     weight_column,
 )
-from chunglu_dask.jobs.sampler import Sampler
 from chunglu_dask.jobs.stream import as_hex, tally_share
-from chunglu_dask.planning.graphs import Sealed, shared
+from chunglu_dask.models.chung_lu.sampler import Sampler
+from chunglu_dask.models.sums import add_digests
 from chunglu_dask.storage.edges import edge_files, read_edges
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import Json
 from chunglu_dask.versions import STREAM_VERSION
-from chunglu_dask.weights.census import add_digests
 
 #: The most partitions that are made again, spread evenly from the first to the last.
 _REMADE = 32

@@ -7,7 +7,7 @@ import numpy as np
 from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.errors import require
-from chunglu_dask.jobs.sample import Sample
+from chunglu_dask.models.chung_lu.model import Sample
 
 
 class Contents(NamedTuple):

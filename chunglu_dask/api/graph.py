@@ -21,10 +21,10 @@ from chunglu_dask.errors import InputError, one_of, warn, whole_number
 from chunglu_dask.jobs import collect, stream
 from chunglu_dask.jobs.plan import expected_bytes, plan_partitions
 from chunglu_dask.jobs.preparation import Preparation
-from chunglu_dask.jobs.sample import Sample
 from chunglu_dask.jobs.write import Writing
 from chunglu_dask.memory import require_memory
-from chunglu_dask.model.options import Options
+from chunglu_dask.models.chung_lu.model import Sample
+from chunglu_dask.models.chung_lu.options import Options
 from chunglu_dask.planning.schemes import everything
 from chunglu_dask.readers import as_weights_object, read_graph
 from chunglu_dask.storage.location import Location, PathLike, StorageOptions

@@ -13,8 +13,8 @@ from dask.system import cpu_count
 
 from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.cluster.settings import setting
+from chunglu_dask.cluster.tasks import compute_here
 from chunglu_dask.errors import whole_number
-from chunglu_dask.planning.graphs import compute_here
 
 #: A task calls this with the edges of each batch. It raises once the run has been given up.
 Meter = Callable[[int], None]

@@ -9,8 +9,8 @@ import numpy as np
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.errors import require
 from chunglu_dask.jobs.plan import Partition
-from chunglu_dask.jobs.sampler import Sampler
 from chunglu_dask.jobs.stream import partition_tasks
+from chunglu_dask.models.chung_lu.sampler import Sampler
 from chunglu_dask.planning.schemes import Share
 
 

@@ -4,7 +4,7 @@ from dask.delayed import delayed
 
 from chunglu_dask.cluster.choose import require_visible
 from chunglu_dask.cluster.runner import Runner
-from chunglu_dask.planning.graphs import Sealed
+from chunglu_dask.cluster.tasks import Sealed
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import MANIFEST, Json, extra_files, file_problem
 

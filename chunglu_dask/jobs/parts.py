@@ -9,12 +9,12 @@ from dask.delayed import Delayed, delayed
 
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.cluster.runner import Meter
+from chunglu_dask.cluster.tasks import Sealed, shared
 from chunglu_dask.jobs.plan import Partition
 from chunglu_dask.jobs.recipe import weight_column
-from chunglu_dask.jobs.sample import Sample
-from chunglu_dask.jobs.sampler import Sampler
 from chunglu_dask.jobs.stream import Tally
-from chunglu_dask.planning.graphs import Sealed, shared
+from chunglu_dask.models.chung_lu.model import Sample
+from chunglu_dask.models.chung_lu.sampler import Sampler
 from chunglu_dask.storage.manifest import EDGES, VERTICES, Json, part_name
 from chunglu_dask.storage.parquet import WriteOptions, write_edges, write_vertices
 from chunglu_dask.storage.stage import Stage

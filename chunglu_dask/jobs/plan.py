@@ -9,10 +9,10 @@ import numpy as np
 from chunglu_dask.choices import FAST, REFERENCE, SCHEMES
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.errors import MAX_PARTITIONS, one_of, whole_number
-from chunglu_dask.jobs.sample import Sample
 from chunglu_dask.kernels.pairs import Position
+from chunglu_dask.models.chung_lu.costs import row_costs
+from chunglu_dask.models.chung_lu.model import Sample
 from chunglu_dask.planning import schemes
-from chunglu_dask.planning.costs import row_costs
 from chunglu_dask.planning.schemes import Share, Shares
 from chunglu_dask.storage.parquet import WriteOptions, estimate_edge_bytes
 from chunglu_dask.weights import columns

@@ -11,16 +11,16 @@ from chunglu_dask.choices import DIRECTED
 from chunglu_dask.cluster.choose import require_visible, runner_for
 from chunglu_dask.cluster.runner import LocalRunner, Runner
 from chunglu_dask.cluster.settings import setting
-from chunglu_dask.jobs.model import Model
-from chunglu_dask.model.options import Options
-from chunglu_dask.planning.graphs import Compute, compute_here, shared
+from chunglu_dask.cluster.tasks import Compute, compute_here, shared
+from chunglu_dask.models.chung_lu.cap import warn_of_cap
+from chunglu_dask.models.chung_lu.options import Options
+from chunglu_dask.models.chung_lu.preparation import Model
+from chunglu_dask.models.chung_lu.ranking import Ranking, RunRanking, TableRanking, first_ranks
 from chunglu_dask.storage.location import Location
+from chunglu_dask.storage.scratch import Scratch
 from chunglu_dask.weights import columns
-from chunglu_dask.weights.cap import warn_of_cap
 from chunglu_dask.weights.containers import Histogram, PerNode, Weights
 from chunglu_dask.weights.pairing import pair_up
-from chunglu_dask.weights.ranking import Ranking, RunRanking, TableRanking, first_ranks
-from chunglu_dask.weights.scratch import Scratch
 from chunglu_dask.weights.weighing import Weighed
 
 #: The ranking of up to this many nodes in memory (64 MB) is sent to workers, not mapped by them.

@@ -9,12 +9,12 @@ import pyarrow as pa
 
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.cluster.runner import Runner
-from chunglu_dask.jobs.naming import Numbering
 from chunglu_dask.jobs.preparation import Preparation
-from chunglu_dask.jobs.sample import Sample
 from chunglu_dask.jobs.stream import as_hex
-from chunglu_dask.model.options import SIDE_NAMES, Options
-from chunglu_dask.planning.survey import digest_labels
+from chunglu_dask.models.chung_lu.model import Sample
+from chunglu_dask.models.chung_lu.options import SIDE_NAMES, Options
+from chunglu_dask.models.numbering import Numbering
+from chunglu_dask.models.sides import digest_labels
 from chunglu_dask.storage.columns import ParquetColumn
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import FORMAT, Json

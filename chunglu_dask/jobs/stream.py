@@ -11,12 +11,12 @@ from dask.delayed import Delayed, delayed
 
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.cluster.runner import Meter, Runner
+from chunglu_dask.cluster.tasks import Sealed, shared, tree_reduce
 from chunglu_dask.jobs.plan import Partition
-from chunglu_dask.jobs.sampler import Sampler
 from chunglu_dask.kernels.batches import fingerprint
-from chunglu_dask.planning.graphs import Sealed, shared, tree_reduce
+from chunglu_dask.models.chung_lu.sampler import Sampler
+from chunglu_dask.models.sums import add_digests
 from chunglu_dask.planning.schemes import Share
-from chunglu_dask.weights.census import add_digests
 
 
 class Tally:

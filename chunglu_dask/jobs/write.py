@@ -13,9 +13,9 @@ from chunglu_dask.jobs.files import file_problems, require_shared
 from chunglu_dask.jobs.parts import edge_tasks, vertex_tasks
 from chunglu_dask.jobs.plan import Partition, expected_bytes, plan_partitions
 from chunglu_dask.jobs.recipe import describe, differences
-from chunglu_dask.jobs.sample import Sample
 from chunglu_dask.jobs.stream import expected_total, with_results
 from chunglu_dask.memory import format_bytes
+from chunglu_dask.models.chung_lu.model import Sample
 from chunglu_dask.storage.claim import claimed, inspect
 from chunglu_dask.storage.location import Location, lies_in
 from chunglu_dask.storage.manifest import INCOMPLETE, TABLES, Json

@@ -33,6 +33,7 @@ from chunglu_dask.kernels.points import (
     find_segments,
     new_points,
 )
+from chunglu_dask.kernels.probability import probability
 from chunglu_dask.kernels.streams import Key, piece_key, uniform
 from chunglu_dask.kernels.tiles import (
     DENSE,
@@ -43,7 +44,6 @@ from chunglu_dask.kernels.tiles import (
     tile_at,
     tile_room,
 )
-from chunglu_dask.model.probability import probability
 from chunglu_dask.numerics import search, small_hazard, u64
 
 #: Dense pairs use a tile's stream from here on, far beyond its gaps.

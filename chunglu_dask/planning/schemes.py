@@ -6,11 +6,11 @@ import numpy as np
 from dask.delayed import Delayed, delayed
 
 from chunglu_dask.arrays import Floats, Ints, frozen
+from chunglu_dask.cluster.tasks import shared, tree_reduce
 from chunglu_dask.kernels.pairs import Pairs, Position
 from chunglu_dask.kernels.tiles import Tiling, tile_starts
+from chunglu_dask.models.chung_lu.costs import RowCosts, join_costs, row_costs
 from chunglu_dask.planning.boundaries import boundary_tasks
-from chunglu_dask.planning.costs import RowCosts, join_costs, row_costs
-from chunglu_dask.planning.graphs import shared, tree_reduce
 from chunglu_dask.weights.columns import chunk_ranges
 
 #: Units that are dealt out in one task, and at a time within it.

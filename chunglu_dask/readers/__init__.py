@@ -1,10 +1,10 @@
 """Users' files and objects to weights."""
 
-from chunglu_dask.readers.degrees import read_degrees
-from chunglu_dask.readers.edges import KINDS, GraphDegrees
-from chunglu_dask.readers.graph import read_graph
-from chunglu_dask.readers.histogram import read_histogram
-from chunglu_dask.readers.objects import as_weights_object
+from chunglu_dask.readers.degrees.histogram import read_histogram
+from chunglu_dask.readers.degrees.objects import as_weights_object
+from chunglu_dask.readers.degrees.sequence import read_degrees
+from chunglu_dask.readers.graphs.edges import KINDS, GraphDegrees
+from chunglu_dask.readers.graphs.read import read_graph
 from chunglu_dask.readers.options import FORMATS, FileOptions
 
 __all__ = [

@@ -3,16 +3,16 @@
 import re
 
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.decoding import Text
-from chunglu_dask.readers.dialect import find_dialect
-from chunglu_dask.readers.json_table import json_table
-from chunglu_dask.readers.npy import NpyTable
 from chunglu_dask.readers.options import Options
-from chunglu_dask.readers.parquet import parquet_table
 from chunglu_dask.readers.source import Source
-from chunglu_dask.readers.table import Table
-from chunglu_dask.readers.text_table import TextTable, one_line_table
-from chunglu_dask.readers.workbook import sheet_table
+from chunglu_dask.readers.tables.decoding import Text
+from chunglu_dask.readers.tables.dialect import find_dialect
+from chunglu_dask.readers.tables.json_table import json_table
+from chunglu_dask.readers.tables.npy import NpyTable
+from chunglu_dask.readers.tables.parquet import parquet_table
+from chunglu_dask.readers.tables.table import Table
+from chunglu_dask.readers.tables.text_table import TextTable, one_line_table
+from chunglu_dask.readers.tables.workbook import sheet_table
 
 _COMPRESSED = r"(\.(gz|bz2|xz|zst|zstd|zip))*$"
 _JSON_START = re.compile(r'\{\s*["}]|\[\s*([-\d"\[\]{]|null|true|false|NaN|$)')

@@ -19,7 +19,7 @@ from chunglu_dask.storage.edges import edge_files, read_edges
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import Json, file_problem
 from chunglu_dask.storage.parquet import EDGE_SCHEMA, edge_batch
-from chunglu_dask.weights.scratch import Scratch
+from chunglu_dask.storage.scratch import Scratch
 
 _CODECS = {".gz": "gzip", ".bz2": "bz2", ".zst": "zstd", ".xz": "xz"}
 _FORMAT_OF_SUFFIX = {".mtx": "mtx", ".metis": "metis", ".graph": "metis"}

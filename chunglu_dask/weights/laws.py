@@ -7,8 +7,8 @@ import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.errors import MAX_NODES, InputError, whole_number
+from chunglu_dask.models.chung_lu.bands import GRADE_BITS
 from chunglu_dask.numerics import MANTISSA_BITS, exps, logs, ordered_sum
-from chunglu_dask.weights.bands import GRADE_BITS
 from chunglu_dask.weights.checks import show
 from chunglu_dask.weights.containers import Histogram, from_histogram
 

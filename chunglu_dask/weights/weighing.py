@@ -8,11 +8,11 @@ from dask.delayed import Delayed, delayed
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.choices import DIRECTED, UNDIRECTED
-from chunglu_dask.model.expected import Population, neighbours
-from chunglu_dask.model.options import Options
-from chunglu_dask.model.probability import probabilities
+from chunglu_dask.kernels.probability import probabilities
+from chunglu_dask.models.chung_lu.expected import Population, neighbours
+from chunglu_dask.models.chung_lu.fitting import Fit
+from chunglu_dask.models.chung_lu.options import Options
 from chunglu_dask.weights.containers import Chunk, Weights
-from chunglu_dask.weights.fitting import Fit
 
 
 class Weighed(NamedTuple):

@@ -17,7 +17,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers import decoding, read_degrees
+from chunglu_dask.readers import read_degrees
+from chunglu_dask.readers.tables import decoding
 
 ABC = ["a", "b", "c"]
 

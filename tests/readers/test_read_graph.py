@@ -12,7 +12,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers import KINDS, decoding, edges, numbering, read_graph
+from chunglu_dask.readers import KINDS, read_graph
+from chunglu_dask.readers.graphs import edges, numbering
+from chunglu_dask.readers.tables import decoding
 from chunglu_dask.storage.manifest import file_names
 
 BANNER = "%%MatrixMarket matrix coordinate pattern"

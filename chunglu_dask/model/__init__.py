@@ -1,1 +1,0 @@
-"""Probabilities, expected degrees and degree matching."""

@@ -1,0 +1,1 @@
+"""The models, and the interface through which all else sees them."""

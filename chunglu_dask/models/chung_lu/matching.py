@@ -1,0 +1,115 @@
+"""Solving for the weights whose expected degrees are the ones asked for.
+
+The equations are the gradient of a convex function of the log-weights, so a damped fixed-point
+step with momentum converges whenever there is a solution, and stalls when there is none.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.kernels.probability import ORIGINAL, probabilities
+from chunglu_dask.models.chung_lu.expected import Population, neighbours
+from chunglu_dask.numerics import exps, logs, ordered_sum
+
+#: Relative errors in a degree: where the solver stops, and the worst that it may return.
+#: The rest of the promised 0.1% is left for the spread of weights within a class.
+_AIM, _ACCEPTED = 5e-6, 5e-4
+#: The solver gives up after this many steps that did not take a tenth off the error.
+_PATIENCE = 150
+#: Keeps the weights finite while they run off after degrees that can't be had.
+_LARGEST_LOG_FACTOR = 100.0
+
+
+class Classes(NamedTuple):
+    """One side's nodes of positive degree, in classes that share a fitted factor."""
+
+    degrees: Floats
+    counts: Ints
+    #: The class that the same nodes have on the opposite side, or -1 if it doesn't matter.
+    twins: Ints
+
+
+class Unreachable(Exception):
+    """Class `index` of side `side` can't have more than `reachable` neighbours."""
+
+    def __init__(self, side: int, index: int, reachable: float) -> None:
+        super().__init__(side, index, reachable)
+        self.side, self.index, self.reachable = side, index, reachable
+
+
+def fit_factors(sides: Sequence[Classes], total: float, variant: int, own: int) -> list[Floats]:
+    """Return what to multiply each class's degree by to get its weight.
+
+    An undirected graph has one side, its own opposite. `own` is what a node's pair with itself
+    adds to its degree beyond counting as any other pair: -1, 0 or 1.
+    """
+    if not total:
+        return [np.ones(len(side.degrees)) for side in sides]
+    for index in range(len(sides)):
+        _check_supply(sides, index, own)
+    cuts = np.cumsum([len(side.degrees) for side in sides])[:-1]
+    wanted = np.concatenate([side.degrees for side in sides])
+
+    def degrees_with(log_factors: Floats) -> Floats:
+        return _degrees(np.split(wanted * exps(log_factors), cuts), sides, total, variant, own)
+
+    settled = trial = best = np.zeros(len(wanted))
+    least_error = milestone = np.inf
+    idle = run_up = 0
+    mass = wanted * np.concatenate([side.counts for side in sides])
+    while idle < _PATIENCE and least_error > _AIM:
+        shortfall = logs(np.clip(wanted / np.maximum(degrees_with(trial), 1e-300), 1e-3, 1e3))
+        error = np.abs(shortfall).max()
+        if error < least_error:
+            least_error, best = error, trial
+        milestone, idle = (error, 0) if error < 0.9 * milestone else (milestone, idle + 1)
+        # Half a step, since both ends of every pair move.
+        stepped = np.clip(trial + shortfall / 2, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
+        run_up = run_up + 1 if ordered_sum(mass * shortfall * (stepped - settled)) > 0 else 0
+        settled, trial = stepped, stepped + run_up / (run_up + 3) * (stepped - settled)
+
+    if least_error > _ACCEPTED:
+        reached = degrees_with(best)
+        worst = int(np.argmin(reached / wanted))
+        side = int(np.searchsorted(cuts, worst, side="right"))
+        raise Unreachable(side, worst - int(cuts[0]) if side else worst, reached[worst])
+    return _normalised(np.split(exps(best), cuts), sides, total)
+
+
+def _degrees(
+    weights: Sequence[Floats], sides: Sequence[Classes], total: float, variant: int, own: int
+) -> Floats:
+    degrees = []
+    for side, mine, other, theirs in zip(sides, weights, sides[::-1], weights[::-1], strict=True):
+        twin = np.where(side.twins >= 0, theirs[side.twins], 0.0)
+        everyone = neighbours(mine, Population(theirs, other.counts), total, variant)
+        degrees.append(everyone + own * probabilities(mine, twin, total, variant))
+    return np.concatenate(degrees)
+
+
+def _normalised(factors: list[Floats], sides: Sequence[Classes], total: float) -> list[Floats]:
+    """Rescale so that q is unchanged when S becomes the sum of the fitted weights."""
+    sums = [ordered_sum(f * s.degrees * s.counts) for f, s in zip(factors, sides, strict=True)]
+    return [f * (opposite / total) for f, opposite in zip(factors, sums[::-1], strict=True)]
+
+
+def _check_supply(sides: Sequence[Classes], index: int, own: int) -> None:
+    """Refuse k hubs that ask for more than all nodes, giving at most k edges each, can supply.
+
+    These are the conditions of Erdos and Gallai, or of Gale and Ryser, with the supply rounded
+    up. They give a quick answer; what they let through stalls the solver.
+    """
+    side, other = sides[index], sides[::-1][index]
+    order = np.argsort(-side.degrees, kind="stable")
+    degrees, counts = side.degrees[order], side.counts[order]
+    hubs = np.cumsum(counts).astype(np.float64)
+    supply = neighbours(1 / hubs, Population(other.degrees, other.counts), 1.0, ORIGINAL) * hubs
+    if len(sides) == 1:
+        # A hub is no neighbour of itself, unless a loop makes it one twice over.
+        supply += hubs if own > 0 else -hubs * (degrees >= hubs)
+    served = supply / np.cumsum(degrees * counts)
+    if served.min() < 1 - _ACCEPTED:
+        raise Unreachable(index, int(order[0]), degrees[0] * served.min())

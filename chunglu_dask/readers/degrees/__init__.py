@@ -1,0 +1,1 @@
+"""Degree sequences and histograms, from files and from Python values."""

@@ -1,0 +1,119 @@
+"""Files that say how many nodes have each degree."""
+
+import logging
+from collections.abc import Sequence
+from typing import Unpack
+
+import numpy as np
+
+from chunglu_dask.arrays import Floats
+from chunglu_dask.errors import InputError
+from chunglu_dask.readers.degrees.summary_row import ends_with_summary
+from chunglu_dask.readers.formats import open_table
+from chunglu_dask.readers.lookalikes import (
+    ROWS_FOR_A_PATTERN,
+    is_increasing,
+    lists_nodes,
+    refuse_edges,
+)
+from chunglu_dask.readers.names import COUNT_NAMES, DEGREE_NAMES, role, surest
+from chunglu_dask.readers.options import FileOptions, check_options
+from chunglu_dask.readers.source import open_source
+from chunglu_dask.readers.tables.numerals import to_floats, with_grouping_of
+from chunglu_dask.readers.tables.table import ColumnKey, Table
+from chunglu_dask.storage.location import PathLike
+from chunglu_dask.weights.checks import as_counts, as_weights
+from chunglu_dask.weights.containers import Histogram, from_histogram
+
+_CHOOSE = "Name the degrees and the counts with --columns, by name or by position from 0."
+
+logger = logging.getLogger("chunglu_dask")
+
+
+def read_histogram(
+    path: PathLike,
+    *,
+    columns: Sequence[ColumnKey] | None = None,
+    **options: Unpack[FileOptions],
+) -> Histogram:
+    """Read rows of a degree and its number of nodes from text, JSON, `.xlsx`, `.npy` or Parquet.
+
+    `columns` are those of the degrees and the counts, by name or by position from 0. If left
+    out they go by the header, and without one the degree comes first. Rows may be in any order
+    and repeat a degree. `path` and `options` are as for `read_degrees`.
+    """
+    settings = check_options(options)
+    with open_source(path, settings) as source:
+        table = open_table(source, settings, least_columns=2)
+        pair, sure = _choose_columns(table) if columns is None else (table.find_pair(columns), True)
+        (first, second), where = table.read(pair, numbers=pair)
+        counts = to_floats(second, where, "count", table.style)
+        style = with_grouping_of(second, counts, table.style)
+        # Excel's histogram tool ends with the count above its last bin.
+        empty_last_bin = first[-1].as_py() == "More" and counts[-1] == 0
+        if empty_last_bin or ends_with_summary(first, counts, where):
+            first, counts = first[:-1], counts[:-1]
+        degrees = as_weights(to_floats(first, where, "degree", style), where, "degree")
+        if not sure:
+            _refuse_lookalikes(table, pair, degrees, as_weights(counts, where, "count"))
+        histogram = from_histogram(degrees, as_counts(counts, where))
+    histogram.origin = source.name
+    places = f"degrees from {table.column(pair[0])} and counts from {table.column(pair[1])}"
+    logger.info("%s", f"Read {source.name}: {len(histogram):,} nodes, with {places}.")
+    return histogram
+
+
+def _choose_columns(table: Table) -> tuple[tuple[int, int], bool]:
+    """Return the columns of degrees and counts, and whether their names vouch for that."""
+    refuse_edges(table, "--columns")
+    names = table.names or []
+    roles = [role(name) for name in names] or [None] * len(table.kinds)
+    named = {
+        wanted: surest(names, [i for i, r in enumerate(roles) if r == wanted], ranking)
+        for wanted, ranking in (("degree", DEGREE_NAMES), ("count", COUNT_NAMES))
+    }
+    degree, count = named["degree"], named["count"]
+    if len(degree) == len(count) == 1 and "id" not in roles:
+        return (degree[0], count[0]), True
+    used = [i for i, kind in enumerate(table.kinds) if kind != "empty" or len(roles) == 2]
+    if len(used) == 3 and roles[used[0]] == "index":
+        used = used[1:]
+    by_node = len(used) == 2 and (
+        table.kinds[used[0]] == "text" or (roles[used[0]] == "index" and not count)
+    )
+    if len(used) < 2 or "id" in roles or by_node:
+        raise InputError(
+            f"{table.name} has {table.list_columns()}, so it looks like one degree for each "
+            f"node, not a histogram. Use --degrees. {_CHOOSE * (len(used) > 1)}".strip()
+        )
+    if len(used) > 2 or len(degree) > 1 or len(count) > 1:
+        raise InputError(f"{table.name} has {table.list_columns()}. {_CHOOSE}")
+    if any(word in name.lower() for name in names for word in ("cum", "cdf")):
+        raise InputError(f"{table.name} has {table.list_columns()}: counts can't be cumulative.")
+    if count == used[:1] or degree == used[1:]:
+        return (used[1], used[0]), bool(count)
+    return (used[0], used[1]), bool(degree or count)
+
+
+def _refuse_lookalikes(
+    table: Table, pair: tuple[int, int], degrees: Floats, counts: Floats
+) -> None:
+    as_read = f"--columns {pair[0]} {pair[1]}"
+    if len(degrees) >= ROWS_FOR_A_PATTERN and lists_nodes(degrees, counts):
+        raise InputError(
+            f"{table.name} looks like nodes and their degrees, not a histogram. Use --degrees, "
+            f"or give {as_read} if it is one."
+        )
+    repeats = len(degrees) - len(np.unique(degrees))
+    falls = (np.diff(degrees) < 0).any()
+    only_swapped_fits = degrees.max() >= counts.sum() and counts.max() < degrees.sum()
+    if falls and is_increasing(counts) and (only_swapped_fits or (repeats and len(degrees) >= 5)):
+        raise InputError(
+            f"{table.name} may have its counts first, as `uniq -c` writes them. "
+            f"Give --columns {pair[1]} {pair[0]} if so, and {as_read} if not."
+        )
+    if len(degrees) >= ROWS_FOR_A_PATTERN and 2 * repeats > len(degrees):
+        raise InputError(
+            f"{table.name} repeats most of its degrees, so it may be a list of edges (use --like) "
+            f"or have its counts first. Give {as_read} if it is a histogram as it stands."
+        )

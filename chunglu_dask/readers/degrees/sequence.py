@@ -1,0 +1,233 @@
+"""Files with one weight for each node."""
+
+import logging
+from typing import Literal, NamedTuple, Unpack
+
+import numpy as np
+import pyarrow as pa
+
+from chunglu_dask.arrays import Floats
+from chunglu_dask.errors import InputError
+from chunglu_dask.readers.arrow import TEXT, join, to_numpy
+from chunglu_dask.readers.degrees.summary_row import ends_with_summary
+from chunglu_dask.readers.formats import open_table
+from chunglu_dask.readers.labels import (
+    as_integers,
+    as_labels,
+    first_repeat,
+    is_row_number,
+    require_distinct,
+)
+from chunglu_dask.readers.lookalikes import (
+    is_increasing,
+    is_numbered_and_jagged,
+    lists_nodes,
+    looks_like_histogram,
+    refuse_edges,
+)
+from chunglu_dask.readers.names import DEGREE_NAMES, ID_NAMES, plain, role, surest
+from chunglu_dask.readers.options import FileOptions, check_options
+from chunglu_dask.readers.source import open_source
+from chunglu_dask.readers.tables.npy import NpyTable
+from chunglu_dask.readers.tables.numerals import to_floats
+from chunglu_dask.readers.tables.parquet import ParquetTable
+from chunglu_dask.readers.tables.table import ColumnKey, Table, row_namer
+from chunglu_dask.storage.location import PathLike
+from chunglu_dask.weights.checks import Where, as_weights
+from chunglu_dask.weights.columns import MemoryColumn
+from chunglu_dask.weights.containers import PerNode, Weights
+
+#: Ids that stay in a Parquet file are checked for repeats in this many rows, from the top.
+MAX_CHECKED_IDS = 10_000_000
+_REPEAT_CURE = "If this column doesn't hold ids, give --label-column another, or none."
+
+logger = logging.getLogger("chunglu_dask")
+
+
+class _Label(NamedTuple):
+    column: int
+    #: A column that is only guessed to hold ids is left out if it can't.
+    guessed: bool = False
+
+
+def read_degrees(
+    path: PathLike,
+    column: ColumnKey | None = None,
+    *,
+    label_column: ColumnKey | Literal[False] | None = None,
+    **options: Unpack[FileOptions],
+) -> Weights:
+    """Read one weight for each node from text, JSON, `.xlsx`, `.npy` or Parquet.
+
+    `path` is a file, an fsspec URL, a folder of Parquet files, or "-" for standard input.
+    `column` holds the weights and `label_column` the nodes' names or ids (False or "none" for
+    no labels); each is a name or a position from 0, and is found from the header if left out.
+    `.npy` and Parquet are not loaded: tasks read and check their own slices.
+
+    `options` are `sep`, `decimal`, `thousands`, `encoding`, `header`, `sheet_name`, `format` and
+    `storage_options`. A file that can be read in two ways raises an `InputError` that names one.
+    """
+    settings = check_options(options)
+    with open_source(path, settings) as source:
+        table = open_table(source, settings, least_columns=1)
+        given = None
+        if label_column not in (None, "none") and label_column is not False:
+            given = _Label(table.find(label_column, "--label-column"))
+        weight = _weight_column(table, given) if column is None else table.find(column, "--column")
+        label = _label_column(table, weight) if label_column is None else given
+        if label and label.column == weight:
+            raise InputError(f"--label-column names the column of {table.name} with the weights.")
+        weights = _lazy_weights(table, weight, label) or _loaded_weights(table, weight, label)
+    labels = f", and labels from {table.column(label.column)}" if label and weights.labels else ""
+    logger.info(
+        "%s", f"Read {table.name}: {len(weights):,} weights from {table.column(weight)}{labels}."
+    )
+    return weights
+
+
+def _roles(table: Table) -> list[str | None]:
+    if table.keyed:
+        return ["id", "degree"]
+    return [role(name) for name in table.names] if table.names else [None] * len(table.kinds)
+
+
+def _weight_column(table: Table, label: _Label | None) -> int:
+    refuse_edges(table, "--column")
+    if table.keyed and table.kinds == ["number", "number"]:
+        _refuse_counts_by_key(table)
+    roles, names = _roles(table), table.names or []
+    if len(roles) == 1 and roles[0] != "id":
+        return 0
+    free = [i for i, r in enumerate(roles) if r not in ("id", "index") and _Label(i) != label]
+    numeric = [i for i in free if table.kinds[i] == "number"]
+    named = [i for i in free if roles[i] == "degree"]
+    named = [i for i in named if i in numeric] or named
+    filled = [i for i, kind in enumerate(table.kinds) if kind != "empty"]
+    if "id" not in roles and not label and all(table.kinds[i] == "number" for i in filled):
+        _refuse_histogram(table, roles, filled)
+    if len(named) > 1 and not {"degree", "weight"} <= {plain(names[i]) for i in named}:
+        named = surest(names, named, DEGREE_NAMES[:5])
+    if len(named or numeric) == 1:
+        return (named or numeric)[0]
+    if not named and len(numeric) == 2 == len(filled):
+        return _second_of_pair(table, numeric)
+    if not numeric and len(free) == 1:
+        return free[0]  # its first value will be reported
+    if not numeric and not named:
+        raise InputError(
+            f"{table.name} has {table.list_columns()}, but no weights that can be told. "
+            "Choose them with --column, or use --like for a list of edges."
+        )
+    raise InputError(
+        f"{table.name} has {table.list_columns()}, and more than one could hold the weights. "
+        "Choose with --column, by name or by position from 0."
+    )
+
+
+def _refuse_histogram(table: Table, roles: list[str | None], filled: list[int]) -> None:
+    counted = {"count", "share"}.intersection(roles) and len(filled) > 1
+    if not counted and len(filled) == 2 and [roles[i] for i in filled] == ["degree", None]:
+        degrees = _floats(table, filled[0])
+        counted = len(degrees) > 2 and is_increasing(degrees)
+    if counted:
+        raise InputError(
+            f"{table.name} has {table.list_columns()}, so it looks like a histogram. "
+            "Use --histogram, or choose one with --column."
+        )
+
+
+def _refuse_counts_by_key(table: Table) -> None:
+    keys = as_integers(table.read([0]).columns[0])
+    if keys is not None and looks_like_histogram(to_numpy(keys), _floats(table, 1)):
+        raise InputError(
+            f"{table.name} looks like a histogram: use --histogram. "
+            "If its keys are node ids, give --column 1."
+        )
+
+
+def _second_of_pair(table: Table, pair: list[int]) -> int:
+    first, second = (_floats(table, column) for column in pair)
+    if lists_nodes(first, second) or is_numbered_and_jagged(first, second):
+        return pair[1]
+    commas = ' If the comma is a decimal mark, give --decimal ",".' * (table.style.sep == ",")
+    raise InputError(
+        f"{table.name} has two columns of numbers, so it may be a histogram: use --histogram. "
+        f"If it lists nodes and their degrees, give --column {pair[1]}, or --column {pair[0]} if "
+        "the degrees come first, as from `uniq -c`; if edges, use --like."
+        + commas
+        * (table.names is None and table.description.startswith("text"))
+    )
+
+
+def _floats(table: Table, column: int) -> Floats:
+    (values,), where = table.read([column], numbers=[column])
+    return as_weights(to_floats(values, where, "value", table.style), where, "value")
+
+
+def _label_column(table: Table, weight: int) -> _Label | None:
+    roles, kinds = _roles(table), table.kinds
+    others = [i for i, kind in enumerate(kinds) if i != weight and kind != "empty"]
+    names = table.names or []
+    if names[:1] == ["id"] and names[weight].endswith("weight") and "label" in names[weight + 1 :]:
+        return _Label(names.index("label"), guessed=True)  # the vertices of a dataset
+    if ids := [i for i in others if roles[i] == "id"]:
+        ids = [i for i in ids if not table.names or plain(table.names[i]) != "index"] or ids
+        return _Label(surest(table.names, ids, ID_NAMES[:5])[0] if table.names else ids[0])
+    unknown = [i for i in others if roles[i] is None]
+    if texts := [i for i in unknown if kinds[i] == "text"]:
+        return _Label(
+            texts[0], guessed=len(others) > 1 or (texts[0] > weight and bool(table.names))
+        )
+    if indexes := [i for i in others if roles[i] == "index"]:
+        return _Label(indexes[0], guessed=kinds[indexes[0]] == "number")
+    return (
+        _Label(unknown[0], guessed=True) if unknown and unknown[0] == others[0] < weight else None
+    )
+
+
+def _labels(table: Table, ids: pa.Array, label: _Label, where: Where) -> pa.Array | None:
+    try:
+        labels = as_labels(ids, where)
+    except InputError:
+        if label.guessed:
+            return None
+        raise
+    if not label.guessed:
+        require_distinct(labels, where, _REPEAT_CURE)
+    elif first_repeat(labels) or (table.kinds[label.column] == "number" and labels.type == TEXT):
+        return None
+    return None if _roles(table)[label.column] == "index" and is_row_number(labels) else labels
+
+
+def _loaded_weights(table: Table, weight: int, label: _Label | None) -> Weights:
+    columns, where = table.read([weight, label.column] if label else [weight], numbers=[weight])
+    weights = as_weights(to_floats(columns[0], where, "weight", table.style), where)
+    if label and ends_with_summary(columns[1], weights, where):
+        weights, columns = weights[:-1], [column[:-1] for column in columns]
+    labels = _labels(table, columns[1], label, where) if label else None
+    if not pa.types.is_integer(columns[0].type) and np.signbit(weights).any():
+        weights = weights + 0.0  # makes -0.0 into 0.0
+    return PerNode(
+        MemoryColumn(weights), None if labels is None else MemoryColumn(labels), table.name
+    )
+
+
+def _lazy_weights(table: Table, weight: int, label: _Label | None) -> Weights | None:
+    if isinstance(table, NpyTable) and (vector := table.lazy_vector()):
+        return PerNode(vector, origin=table.name)
+    if not isinstance(table, ParquetTable) or table.kinds[weight] != "number":
+        return None
+    if not (values := table.lazy_column(weight, pa.float64())):
+        return None
+    if label is None:
+        return PerNode(values, origin=table.name)
+    chunks, rows = [], 0
+    for (ids,), _ in table.batches([label.column]):
+        chunks.append(ids[: MAX_CHECKED_IDS - rows])
+        if (rows := rows + len(ids)) >= MAX_CHECKED_IDS:
+            break
+    top = _labels(table, join(chunks), label, row_namer(table.name, "position", 0))
+    if top is None:
+        return PerNode(values, origin=table.name)
+    as_type = top.type if table.kinds[label.column] == "number" else TEXT
+    return PerNode(values, table.lazy_column(label.column, as_type), table.name)

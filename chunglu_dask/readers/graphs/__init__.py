@@ -1,0 +1,1 @@
+"""The degrees of existing graphs, from files and from other libraries."""

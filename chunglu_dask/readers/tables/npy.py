@@ -1,0 +1,100 @@
+"""NumPy's `.npy`. Only the header is parsed, so nothing is ever unpickled."""
+
+import math
+import warnings
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+from numpy.typing import NDArray
+
+from chunglu_dask.errors import MAX_NODES, InputError
+from chunglu_dask.readers.arrow import from_numpy, text_array
+from chunglu_dask.readers.source import Source, damaged
+from chunglu_dask.readers.tables.dialect import MAX_COLUMNS
+from chunglu_dask.readers.tables.table import Batch, Table, row_namer
+from chunglu_dask.storage.columns import BinaryColumn
+
+_BATCH_ROWS = 2**20
+
+
+class NpyTable(Table):
+    """A vector, a matrix, or an array of records."""
+
+    description = "a NumPy array"
+
+    def __init__(self, source: Source) -> None:
+        self.name = source.name
+        self._source = source
+        with source.open_seekable() as stream:
+            shape, fortran, self._dtype = _read_header(stream, self.name)
+            self._offset = stream.tell()
+            size = stream.seek(0, 2) - self._offset
+        count = math.prod(shape)
+        if count > MAX_NODES:
+            raise InputError(f"{self.name} claims {count:,} values; the limit is {MAX_NODES:,}.")
+        fields = [self._dtype[name] for name in self._dtype.names or []]
+        if any(f.kind not in "iufU" or f.shape for f in fields) or not (
+            fields or self._dtype.kind in "iuf"
+        ):
+            raise InputError(
+                f"{self.name} holds values of type {self._dtype}, not numbers. "
+                "Objects are never unpickled: save it with .astype(float)."
+            )
+        if size != count * self._dtype.itemsize:
+            raise InputError(
+                f"{self.name} has {size:,} bytes of data, but its header declares {count:,} values "
+                f"of {self._dtype.itemsize} bytes. Is it cut short?"
+            )
+        if not count or min(shape, default=0) <= 0:
+            raise InputError(f"{self.name} has the shape {shape}, so it has no rows of data.")
+        is_vector = count == max(shape) and shape != (1, 2)
+        if not is_vector and (len(shape) > 2 or fields or shape[1] > MAX_COLUMNS):
+            raise InputError(
+                f"{self.name} has the shape {shape}, but needs one row for each entry."
+            )
+        self._rows, self._width = (count, 1) if is_vector else shape
+        self._fortran = fortran
+        self.names = list(self._dtype.names or []) or None
+        self.kinds = ["text" if f.kind == "U" else "number" for f in fields]
+        self.kinds = self.kinds or ["number"] * self._width
+
+    def lazy_vector(self) -> BinaryColumn | None:
+        """Return the values as a column that tasks read, if the file is a plain vector."""
+        if self._source.location is None or self._width > 1 or self.names:
+            return None
+        return BinaryColumn(self._source.location, self._offset, self._dtype, self._rows)
+
+    def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
+        with self._source.open_seekable() as stream:
+            for start in range(0, self._rows, _BATCH_ROWS):
+                rows = min(_BATCH_ROWS, self._rows - start)
+                columns = [self._column(stream, column, start, rows) for column in wanted]
+                arrays = [
+                    text_array(c.tolist()) if c.dtype.kind == "U" else from_numpy(c)
+                    for c in columns
+                ]
+                yield Batch(arrays, row_namer(self.name, "position", start))
+
+    def _column(self, stream: Any, column: int, start: int, rows: int) -> NDArray[Any]:
+        def values(first: int, count: int) -> NDArray[Any]:
+            stream.seek(self._offset + first * self._dtype.itemsize)
+            return np.frombuffer(stream.read(count * self._dtype.itemsize), self._dtype)
+
+        if self.names:
+            return values(start, rows)[self.names[column]]
+        if self._fortran:
+            return values(column * self._rows + start, rows)
+        return values(start * self._width, rows * self._width)[column :: self._width]
+
+
+def _read_header(stream: Any, name: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about files from Python 2
+            if npy_format.read_magic(stream) == (1, 0):
+                return npy_format.read_array_header_1_0(stream)
+            return npy_format.read_array_header_2_0(stream)
+    except Exception as error:  # NumPy lets through whatever its tokenizer raises
+        raise damaged(name, error) from None

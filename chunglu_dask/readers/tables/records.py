@@ -1,0 +1,72 @@
+"""Splitting lines into cells, one at a time: slow, but it knows every line's number."""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+
+from chunglu_dask.errors import InputError
+from chunglu_dask.readers.options import SPACES
+from chunglu_dask.readers.tables.layout import Row
+from chunglu_dask.readers.tables.numerals import SPREADSHEET_ERROR
+
+COMMENT_MARKS = ("#", "%", "//")
+#: The separator of a table with one column: no line has it.
+NO_SEPARATOR = "\0"
+#: NetworkX ends each edge with a dictionary of its attributes.
+_TRAILER = re.compile(r"[ \t]#(?:[ \t]|$)|[ \t,;|]\{['}]")
+_ERROR_CELL = re.compile(SPREADSHEET_ERROR + r"(?:[\s,;|]|$)")
+
+
+def is_comment(line: str) -> bool:
+    """Whether `line` starts as a comment does. A spreadsheet's "#N/A" is a value."""
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not _ERROR_CELL.match(line)
+
+
+def split_rows(
+    lines: Iterable[str],
+    first_line: int,
+    sep: str,
+    name: str,
+    skip: Callable[[str], bool] = is_comment,
+) -> Iterator[Row]:
+    """Yield the rows that are neither blank nor comments. A quoted cell can span lines."""
+    numbered = enumerate(lines, first_line)
+    for number, line in numbered:
+        if skip(line):
+            continue
+        trailer = _TRAILER.search(line)
+        if (
+            trailer
+            and '"' not in line[: trailer.start()]
+            and (sep in SPACES + NO_SEPARATOR or "{" in trailer[0])
+        ):
+            line = line[: trailer.start()]
+        if sep == SPACES:
+            line = line.replace("\t", " ").strip()
+        if '"' not in line:
+            cells = line.split(sep)
+            cells = list(filter(None, cells)) if sep == SPACES else cells
+        elif (quoted := _quoted_cells(line, (text for _, text in numbered), sep)) is None:
+            raise InputError(f"{name}, line {number}: a quote is never closed in {line!r:.60}.")
+        else:
+            cells = quoted
+        cells = [cell.strip() for cell in cells]
+        # A lone "" is how CSV writers tell a missing value from a blank line.
+        if any(cells) or (sep == NO_SEPARATOR and '"' in line):
+            yield Row(number, cells)
+
+
+def _quoted_cells(line: str, later: Iterator[str], sep: str) -> list[str] | None:
+    lines = (text + "\n" for text in chain([line], later))
+    # Strict only where a cell may run on: a stray quote must not swallow the rows below it.
+    strict = line.count('"') % 2 == 1
+    try:
+        return next(
+            csv.reader(
+                lines if strict else [line], delimiter=sep, skipinitialspace=True, strict=strict
+            )
+        )
+    except csv.Error:
+        return None

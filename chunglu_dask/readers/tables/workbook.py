@@ -1,0 +1,104 @@
+"""A sheet of an `.xlsx` workbook."""
+
+import warnings
+import zipfile
+from typing import Any
+
+from chunglu_dask.errors import InputError, require
+from chunglu_dask.memory import require_memory
+from chunglu_dask.readers.arrow import text_array
+from chunglu_dask.readers.options import Options
+from chunglu_dask.readers.source import Source, damaged
+from chunglu_dask.readers.tables.layout import Row, find_layout
+from chunglu_dask.readers.tables.numerals import NumberStyle
+from chunglu_dask.readers.tables.table import Batch, MemoryTable, Table
+
+#: Excel's own limit.
+MAX_SHEET_ROWS = 2**20
+
+
+def sheet_table(source: Source, options: Options) -> Table:
+    """Read the sheet that `options` names, or the only one that has numbers."""
+    openpyxl = require("openpyxl", "excel")
+    # Cells that hold numbers are spelled in the style that the options give for those with text.
+    decimal = options.decimal or ("," if options.thousands == "." else ".")
+    try:
+        with source.open_seekable() as stream, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions
+            unpacked = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
+            require_memory(4 * unpacked, f"Reading {source.name}")
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
+            sheet = _choose_sheet(book.worksheets, source.name, options.sheet_name)
+            name = f'{source.name}, sheet "{sheet.title}"'
+            rows = _rows(sheet, name, decimal)
+            formulas = openpyxl.load_workbook(stream, read_only=True)[sheet.title]
+            _refuse_bare_formulas(formulas, rows, name)
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl lets through whatever a damaged part causes
+        raise damaged(source.name, error) from None
+    if not rows:
+        raise InputError(f"{name} is empty.")
+    indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+    width = max(row.filled for row in rows)
+    rows = [Row(line, (cells + [""] * width)[indent:width]) for line, cells in rows]
+    layout = find_layout(rows[:200], options.header)
+    body = [row for row in rows if row.line >= layout.first_line]
+    columns = [text_array([row.cells[i] for row in body]) for i in range(len(layout.kinds))]
+    data = Batch(columns, lambda index: f"{name}, row {body[index].line}")
+    table = MemoryTable(source.name, f'sheet "{sheet.title}"', layout.names, data, layout.kinds)
+    table.header_guessed = options.header is None
+    table.style = NumberStyle(options.decimal, options.thousands)
+    return table
+
+
+def _choose_sheet(sheets: list[Any], name: str, wanted: str | int | None) -> Any:
+    titles = ", ".join(f'"{sheet.title}"' for sheet in sheets)
+    for sheet in sheets:
+        sheet.reset_dimensions()  # some writers get them wrong
+    if wanted is not None:
+        by_position = {str(index): sheet for index, sheet in enumerate(sheets)}
+        by_title = {sheet.title.casefold(): sheet for sheet in sheets}
+        if (sheet := (by_position | by_title).get(str(wanted).casefold())) is None:
+            raise InputError(f"--sheet-name is {wanted!r}, but {name} has the sheets {titles}.")
+        return sheet
+    tops = {
+        sheet: [v for row in sheet.iter_rows(max_row=100, values_only=True) for v in row]
+        for sheet in sheets
+        if sheet.sheet_state == "visible"
+    }
+    filled = [sheet for sheet, top in tops.items() if any(v is not None for v in top)]
+    numeric = [sheet for sheet in filled if any(isinstance(v, int | float) for v in tops[sheet])]
+    if len(numeric or filled) > 1:
+        raise InputError(f"{name} has the sheets {titles}. Choose one with --sheet-name.")
+    return (numeric or filled or sheets)[0]
+
+
+def _cell(value: Any, decimal: str) -> str:
+    if isinstance(value, float):
+        return repr(value).replace(".", decimal)
+    return "" if value is None else str(value).strip()
+
+
+def _rows(sheet: Any, name: str, decimal: str) -> list[Row]:
+    rows = []
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > MAX_SHEET_ROWS:
+            raise InputError(f"{name} has more rows than the limit of {MAX_SHEET_ROWS:,}.")
+        cells = [_cell(value, decimal) for value in values]
+        if any(cells) and not cells[0].startswith("# "):
+            rows.append(Row(line, cells))
+    return rows
+
+
+def _refuse_bare_formulas(sheet: Any, rows: list[Row], name: str) -> None:
+    """Refuse a row that looks blank only because its formulas were saved without results."""
+    filled = {row.line for row in rows}
+    sheet.reset_dimensions()
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        formula = next((v for v in values if str(v).startswith("=")), None)
+        if formula and line not in filled and '""' not in formula:
+            raise InputError(
+                f'{name}, row {line}: the formula "{formula:.60}" has no saved result. '
+                "Open the workbook in a spreadsheet program and save it again."
+            )

@@ -20,10 +20,7 @@ from harness import (
 import chunglu_dask as cl
 from chunglu_dask.analysis.plots import imbalance, plot_degrees
 from chunglu_dask.choices import SCHEMES
-
-
-def model_of(graph):
-    return graph._sample.preparation.model()
+from chunglu_dask.cluster.runner import LocalRunner
 
 
 def degrees(_):
@@ -32,7 +29,7 @@ def degrees(_):
     for ax, (name, weights) in zip(axes, paper_inputs().items(), strict=True):
         graph = cl.ChungLu(weights, seed=1)
         summary = graph.summarize(degree_histogram=True)
-        plot_degrees(model_of(graph), {"all": summary.degree_histogram}, ax)
+        plot_degrees(graph._model, {"all": summary.degree_histogram}, LocalRunner(), ax)
         ax.set_title(f"{name}: {summary.num_edges:,} edges")
     save(page, "degrees")
 
@@ -141,7 +138,7 @@ def boundaries(_):
     for name, weights in paper_inputs().items():
         graph, most = cl.ChungLu(weights, kernel="reference"), []
         for count in counts.tolist():
-            starts = [part.share.start.row for part in graph.plan(partitions=count).partitions[1:]]
+            starts = [part.start.row for part in graph.plan(partitions=count).partitions[1:]]
             most.append(np.bincount(np.array(starts) * count // len(weights)).max())
         ax.plot(counts, most, marker="o", label=name)
         rows.append((name, most[-1]))

@@ -16,7 +16,7 @@ from paper import partition_seconds
 import chunglu_dask as cl
 from chunglu_dask.choices import SCHEMES
 from chunglu_dask.cluster.runner import LocalRunner
-from chunglu_dask.jobs.stream import tally_share
+from chunglu_dask.jobs.stream import tally_partition
 
 WORKERS = (2 ** np.arange(11)).tolist()
 
@@ -49,9 +49,9 @@ def planning_seconds(weights, partitions, scheme="ucp"):
 def sampled_seconds(graph, partitions, samples):
     """Time some partitions, spread evenly; the others go by their cost at the rates nearby."""
     planned = graph.plan(partitions=partitions).partitions
-    sampler, costs = graph._sample.sampler(LocalRunner()), np.array([p.cost for p in planned])
+    sampler, costs = graph._model.sampler(LocalRunner()), np.array([p.cost for p in planned])
     chosen = np.unique(np.linspace(0, partitions - 1, samples).astype(int))
-    seconds = [tally_share(None, sampler, planned[index].share)["seconds"] for index in chosen]
+    seconds = [tally_partition(None, sampler, planned[index])["seconds"] for index in chosen]
     return costs * np.interp(np.arange(partitions), chosen, seconds / costs[chosen])
 
 

@@ -9,8 +9,9 @@ from chunglu_dask.versions import __version__
 if TYPE_CHECKING:
     from chunglu_dask.analysis.verify import Verification
     from chunglu_dask.api.boundaries import balanced_boundaries
+    from chunglu_dask.api.chung_lu import ChungLu
     from chunglu_dask.api.dataset import Dataset, open_dataset
-    from chunglu_dask.api.graph import ChungLu
+    from chunglu_dask.api.graph import RandomGraph
     from chunglu_dask.api.results import Plan, Summary
     from chunglu_dask.cluster.connection import connect
     from chunglu_dask.cluster.mpi import mpi_client
@@ -20,9 +21,10 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `chunglu --help` loads neither numba nor Dask.
 _HOMES = {
-    "ChungLu": "api.graph",
+    "ChungLu": "api.chung_lu",
     "Dataset": "api.dataset",
     "Plan": "api.results",
+    "RandomGraph": "api.graph",
     "Summary": "api.results",
     "Verification": "analysis.verify",
     "Weights": "weights.containers",
@@ -43,6 +45,7 @@ __all__ = [
     "Dataset",
     "InputError",
     "Plan",
+    "RandomGraph",
     "RunError",
     "Summary",
     "Verification",

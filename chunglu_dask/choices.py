@@ -1,6 +1,10 @@
 """The values that options can take. The command line lists them without importing any library."""
 
 UNDIRECTED, DIRECTED, BIPARTITE = KINDS = ("undirected", "directed", "bipartite")
+#: What a kind of graph calls each of its sets of weights.
+SIDE_NAMES = {UNDIRECTED: ("",), DIRECTED: ("out-", "in-"), BIPARTITE: ("left ", "right ")}
+#: A recipe that names no model has this one.
+DEFAULT_MODEL = "chung-lu"
 #: Compiled code knows a variant by its position here.
 VARIANTS = ("original", "maxent", "norros-reittu")
 FAST, REFERENCE = KERNELS = ("fast", "reference")

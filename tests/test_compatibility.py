@@ -95,7 +95,9 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path):
 def described(name, member):
     """Yield a line for the name, and one for each parameter with its place and default."""
     yield name
-    if inspect.isroutine(member) or member is cl.ChungLu:
+    if inspect.isroutine(member) or (
+        inspect.isclass(member) and cl.RandomGraph in member.__mro__[1:]
+    ):
         for place, parameter in enumerate(inspect.signature(member).parameters.values()):
             where = place if parameter.kind is parameter.POSITIONAL_OR_KEYWORD else "keyword"
             if parameter.name != "self":

@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 import chunglu_dask as cl
-from chunglu_dask.api import graph
+from chunglu_dask.api import chung_lu
 from chunglu_dask.cli.commands import chunglu
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,7 +30,7 @@ def test_examples_run_and_print_what_their_comments_say(page, tmp_path, monkeypa
 
 
 def test_the_docstring_example_is_right():
-    assert doctest.testmod(graph) == (0, 2)
+    assert doctest.testmod(chung_lu) == (0, 2)
 
 
 def test_example_commands_parse():

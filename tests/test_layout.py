@@ -3,6 +3,7 @@
 import ast
 import inspect
 import re
+from collections import Counter
 
 import pytest
 from support import ROOT
@@ -28,12 +29,27 @@ def test_every_subpackage_is_a_layer():
 
 @pytest.mark.parametrize("depth", range(len(LAYERS) + 1))
 def test_imports_point_down(depth):
-    files = (PACKAGE / LAYERS[depth]).glob("*.py") if LAYERS[depth:] else PACKAGE.glob("[a-z]*.py")
+    files = (PACKAGE / LAYERS[depth]).rglob("*.py") if LAYERS[depth:] else PACKAGE.glob("[a-z]*.py")
     imported = list(imports(files))
     ours = {name[1] for name in imported if name[0] == "chunglu_dask" and name[1:]}
     assert not ours & set(LAYERS[:depth])
     if depth >= LAYERS.index("kernels"):
         assert not {name[0] for name in imported} & {"dask", "distributed", "pyarrow", "fsspec"}
+
+
+@pytest.mark.parametrize("layer", ["analysis", "jobs", "planning", "cluster", "storage"])
+def test_what_is_done_with_a_graph_knows_no_particular_model(layer):
+    models = {file.parent.name for file in PACKAGE.glob("models/*/__init__.py")}
+    insides = {"fast", "line", "points", "probability", "reference", "tiles"}  # in kernels/
+    assert "chung_lu" in models
+    for name in imports((PACKAGE / layer).rglob("*.py")):
+        assert name[0] != "chunglu_dask" or not set(name[2:3]) & (models | insides), name
+
+
+def test_no_folder_is_crowded():
+    sources = [*PACKAGE.rglob("*.py"), *(ROOT / "tests").rglob("*.py")]
+    files = Counter(file.parent for file in sources if file.name != "__init__.py")
+    assert {folder for folder, count in files.items() if count > 15} == set()
 
 
 @pytest.mark.parametrize("name", sorted(set(cl.__all__) - {"__version__"}))

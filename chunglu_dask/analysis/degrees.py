@@ -27,9 +27,8 @@ class DegreeHistogram(NamedTuple):
 
 
 class EdgeSource(NamedTuple):
-    """A graph's edges, which `read(piece)` yields for each of `pieces`: shares or files."""
+    """A graph's edges, which `read(piece)` yields for each of `pieces`: partitions or files."""
 
-    kind: str
     numbering: Numbering
     read: Callable[[Any], Iterator[Edges]]
     pieces: Sequence[Any]
@@ -41,11 +40,11 @@ def count_degrees(
 ) -> list[Any]:
     """Run the tasks `examine(start, stop, counters)` for each range of nodes; return all results.
 
-    `counters` has a row for each side and a column for each position from `start` on, which is
+    `counters` has a row for each side and a column for each index from `start` on, which is
     a multiple of `CHUNK_NODES`. In an undirected graph both ends of an edge count in one row.
     """
     nodes = max(source.numbering.sizes)
-    sides = 1 if source.kind == UNDIRECTED else 2
+    sides = 1 if source.numbering.kind == UNDIRECTED else 2
     dtype = np.dtype(np.uint32 if nodes < 2**32 - 1 else np.int64)
     fitting = parse_bytes(setting("counter-memory")) // (sides * dtype.itemsize)
     spans = chunk_ranges(nodes, max(fitting // columns.CHUNK_NODES, 1) * columns.CHUNK_NODES)
@@ -72,7 +71,7 @@ def _count(
     for piece in source.pieces[mine]:
         for batch in source.read(piece):
             for side, ids in enumerate(batch):
-                count_ends(source.numbering.to_positions(side, ids), start, counters[-side])
+                count_ends(source.numbering.to_indices(side, ids), start, counters[-side])
             meter(len(batch[0]))
     return counters
 
@@ -83,7 +82,7 @@ def _add(*counters: Ints) -> Ints:
 
 def degree_histograms(source: EdgeSource, runner: Runner) -> dict[str, DegreeHistogram]:
     """Return the histogram of degrees as "all", and for a directed graph also "out" and "in"."""
-    sizes, directed = source.numbering.sizes, source.kind == DIRECTED
+    sizes, directed = source.numbering.sizes, source.numbering.kind == DIRECTED
 
     def examine(start: int, stop: int, counters: Delayed) -> list[Delayed]:
         return [delayed(_histograms)(counters, directed, [max(n - start, 0) for n in sizes])]

@@ -2,20 +2,22 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from dask.delayed import delayed
 
 from chunglu_dask.analysis.degrees import DegreeHistogram
 from chunglu_dask.arrays import Floats, Ints
-from chunglu_dask.choices import DIRECTED, UNDIRECTED
+from chunglu_dask.choices import DIRECTED
+from chunglu_dask.cluster.runner import Runner
+from chunglu_dask.cluster.tasks import shared
 from chunglu_dask.errors import require
-from chunglu_dask.jobs.plan import Partition
-from chunglu_dask.models.chung_lu.expected import Population
-from chunglu_dask.models.chung_lu.preparation import Model
-from chunglu_dask.weights.containers import Chunk
-from chunglu_dask.weights.weighing import Weighed
+from chunglu_dask.models.interface import Model
+from chunglu_dask.models.sides import Nodes
+from chunglu_dask.models.sums import Population, merged, tally_chunk
+from chunglu_dask.planning.partition import Partition
 
 _BINS_PER_DECADE, _LEAST_BINS = 6, 24
 #: Above this mean a Poisson distribution is taken to be normal.
@@ -23,12 +25,14 @@ _NORMAL_FROM = 200
 _BLUE, _ORANGE, _GREY = "#1f6fb4", "#e07b00", "#555555"
 
 
-def plot_degrees(model: Model, generated: dict[str, DegreeHistogram], ax: Any = None) -> Any:
+def plot_degrees(
+    model: Model, generated: dict[str, DegreeHistogram], runner: Runner, ax: Any = None
+) -> Any:
     """Draw requested, expected and generated degrees; a directed graph gets two panels."""
-    panels = {"out": [0], "in": [1]} if model.options.kind == DIRECTED else {"all": [0, 1]}
+    panels = {"out": [0], "in": [1]} if model.sides.kind == DIRECTED else {"all": [0, 1]}
     axes = _axes(ax, len(panels), 5.2)
     for panel, (mode, sides) in zip(axes, panels.items(), strict=True):
-        _draw_degrees(panel, model, sides[: len(model.sides)], generated[mode])
+        _draw_degrees(panel, model, sides[: len(model.sides)], generated[mode], runner)
         panel.set_xlabel("degree" if mode == "all" else f"{mode}-degree")
     return axes[0].figure
 
@@ -62,9 +66,11 @@ def _axes(given: Any, count: int, height: float) -> list[Any]:
     return list(np.ravel(axes))
 
 
-def _draw_degrees(ax: Any, model: Model, sides: list[int], generated: DegreeHistogram) -> None:
-    requested = _joined([model.surveys[side].cells.population for side in sides])
-    expected = _joined([_expected(model, side) for side in sides])
+def _draw_degrees(
+    ax: Any, model: Model, sides: list[int], generated: DegreeHistogram, runner: Runner
+) -> None:
+    requested = _joined([model.sides.sums()[side].bins.population for side in sides])
+    expected = _joined([_expected(model, side, runner) for side in sides])
     edges = _bin_edges(np.concatenate([requested.weights, generated.degrees]))
     centres = np.sqrt((edges[:-1] + 0.5) * (edges[1:] - 0.5))
 
@@ -73,7 +79,9 @@ def _draw_degrees(ax: Any, model: Model, sides: list[int], generated: DegreeHist
 
     asked = np.histogram(requested.weights, edges, weights=requested.counts)[0]
     draw(asked, label="requested", color=_GREY, marker="s", markersize=8, fillstyle="none", ls="")
-    draw(_poisson_mixture(expected, edges), label="expected from the model", color=_ORANGE)
+    foreseen = np.histogram(expected.weights, edges, weights=expected.counts)[0]
+    foreseen = _poisson_mixture(expected, edges) if model.bounds.poisson else foreseen
+    draw(foreseen, label="expected from the model", color=_ORANGE)
     made = np.histogram(generated.degrees, edges, weights=generated.counts)[0]
     draw(made, label="generated", color=_BLUE, marker="o", markersize=4, ls="")
     ax.set(xlim=(max(edges[0], 0.8), edges[-1]), ylabel="nodes per degree")
@@ -95,13 +103,16 @@ def _bin_edges(degrees: Floats) -> Floats:
     return np.unique(np.round(np.geomspace(low, high, bins + 1))).astype(np.float64) - 0.5
 
 
-def _expected(model: Model, side: int) -> Population:
-    """Return the expected degree of each cell's nodes."""
-    weights, counts = model.cells[side].population
-    twins = weights if model.options.kind == UNDIRECTED else np.zeros(len(weights))
-    nodes = Weighed(Chunk(0, weights, counts), weights, twins)
-    opposite = model.cells[::-1][side].population
-    return Population(model.scales.expected_degrees(nodes, opposite), counts)
+def _expected(model: Model, side: int, runner: Runner) -> Population:
+    """Return the expected degrees of a side, in bins."""
+    degrees_of = shared(model.expected_degrees(runner))
+    chunks = [delayed(_tally)(degrees_of, nodes) for nodes in model.sides.chunks(side)]
+    population: Population = model.sides.reader(runner)([merged(chunks)])[0].bins().population
+    return population
+
+
+def _tally(degrees_of: Callable[[Nodes], Floats], nodes: Nodes) -> Any:
+    return tally_chunk(nodes.weights._replace(values=degrees_of(nodes)))
 
 
 def _joined(populations: list[Population]) -> Population:
@@ -140,16 +151,18 @@ def _explanations(
     isolated = int(generated.counts[generated.degrees == 0].sum())
     foreseen = unasked + float(np.exp(-expected.weights) @ expected.counts)
     notes = ["A weight is a mean, around which the degree varies like a Poisson count."]
-    if isolated or foreseen >= 0.5:
+    if not model.bounds.poisson:
+        notes = []
+    elif isolated or foreseen >= 0.5:
         notes[0] += (
             " So 37% of the nodes of weight 1 get no edge. Degree 0 is off this scale: "
             f"{isolated:,} nodes have it (about {foreseen:,.0f} expected, {unasked:,} requested)."
         )
     hub, reach = requested.weights.max(initial=0), expected.weights.max(initial=0)
     if reach < 0.95 * hub - 1:
-        cause = "The cap at 1" if model.options.variant == "original" else "This variant"
+        cause, cure = model.why_hubs_starve()
         notes.append(
             f"{cause} starves hubs: the largest asks for {hub:,.0f} neighbours and expects "
-            f"{reach:,.0f}. match_degrees gives every node its degree."
+            f"{reach:,.0f}. {cure}"
         )
     return notes

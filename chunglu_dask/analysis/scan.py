@@ -1,27 +1,24 @@
 """Reading one file of a dataset through, to find what no sample of the model could contain.
 
 Each partition's edges are made in the order of their ranks, and partitions share no pair. So no
-pair repeats if every file, taken back to ranks, strictly ascends and keeps to its own share.
+pair repeats if every file, taken back to ranks, strictly ascends and keeps to its partition.
 That needs no memory for the edges already seen.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from chunglu_dask.arrays import Edges, Ints, frozen
+from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.cluster.runner import Meter
 from chunglu_dask.jobs.stream import Tally
-from chunglu_dask.kernels.batches import edges_before
 from chunglu_dask.kernels.pairs import Position
-from chunglu_dask.kernels.tiles import tile_holding, tile_starts
-from chunglu_dask.models.chung_lu.sampler import Sampler
 from chunglu_dask.models.numbering import Numbering
+from chunglu_dask.models.sampler import Sampler
 from chunglu_dask.models.sums import digest_of
-from chunglu_dask.planning.schemes import Share
+from chunglu_dask.planning.partition import Partition
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import Json
 from chunglu_dask.storage.parquet import read_batches
@@ -48,10 +45,10 @@ class _OutOfRange(Exception):
 class EdgeScanner:
     """Checks one partition's file."""
 
-    def __init__(self, sampler: Sampler, share: Share, both_directions: bool) -> None:
+    def __init__(self, sampler: Sampler, partition: Partition, recipe: Json) -> None:
         self.sampler = sampler
-        self.share = share
-        self.both_directions = both_directions
+        self.partition = partition
+        self.recipe = recipe
         self.faults: dict[str, str] = {}
         self.last = Position(-1, -1)
 
@@ -62,7 +59,7 @@ class EdgeScanner:
         try:
             for src, dst in read_batches(file, ["src", "dst"]):
                 rows += len(src)
-                if self.both_directions:
+                if self.recipe["both_directions"]:
                     proper.add(src[src < dst], dst[src < dst])
                     mirrored.add(dst[src > dst], src[src > dst])
                     src, dst = src[src <= dst], dst[src <= dst]
@@ -91,22 +88,17 @@ class EdgeScanner:
                 self.faults.setdefault(fault, f", such as ({src[at.argmax()]}, {dst[at.argmax()]})")
             return found
 
-        naming, pairs = self.sampler.naming, self.sampler.pairs
-        for side, ids in enumerate((src, dst)):
-            first = naming.numbering.first_ids[side]
-            if note(
-                "has ids out of range",
-                (ids < first) | (ids >= first + naming.numbering.sizes[side]),
-            ):
+        numbering = self.sampler.numbering
+        for ids, first, size in zip((src, dst), numbering.first_ids, numbering.sizes, strict=True):
+            if note("has ids out of range", (ids < first) | (ids >= first + size)):
                 raise _OutOfRange
-        if not naming.options.loops:
+        if not self.recipe["loops"]:
             note("has loops, which were not asked for", src == dst)
-        if naming.options.kind == UNDIRECTED:
+        if numbering.kind == UNDIRECTED:
             note("has edges with src above dst", src > dst)
 
-        rows, columns = naming.to_ranks(src, dst)
-        for ranks, bands in ((rows, pairs.rows), (columns, pairs.columns)):
-            note("has edges at nodes of weight 0", (ranks < 0) | (ranks >= bands.starts[-1]))
+        rows, columns = self.sampler.to_pairs(src, dst)
+        note("has edges at nodes of weight 0", (rows < 0) | (columns < 0))
         down, along = (
             np.diff(rows, prepend=self.last.row),
             np.diff(columns, prepend=self.last.column),
@@ -117,43 +109,24 @@ class EdgeScanner:
             "has edges out of order, which may be repeated",
             (down < 0) | ((down == 0) & (along < 0)),
         )
-        if not self.faults and not self._within_share((rows, columns)):
+        if not self.faults and not self.sampler.holds(self.partition, rows, columns):
             self.faults["has edges of another partition, which may be repeated there"] = ""
-
-    def _within_share(self, ranks: Edges) -> bool:
-        share = self.share
-        if share.stride > 1 and not self.sampler.tiling:
-            return bool((ranks[0] % share.stride == share.turn).all())
-        spans = self._own_tiles(ranks) if share.stride > 1 else [(share.start, share.stop)]
-        inside = sum(
-            edges_before(*ranks, *stop) - edges_before(*ranks, *start) for start, stop in spans
-        )
-        return inside == len(ranks[0])
-
-    def _own_tiles(self, ranks: Edges) -> Iterator[tuple[Position, Position]]:
-        assert self.sampler.tiling
-        pairs, tiling = frozen(self.sampler.pairs), frozen(self.sampler.tiling)
-        first = tile_holding(pairs, tiling, Position(int(ranks[0][0]), int(ranks[1][0])))
-        first += (self.share.turn - first) % self.share.stride
-        mine = np.arange(first, tile_holding(pairs, tiling, self.last) + 1, self.share.stride)
-        starts, stops = (map(Position, *tile_starts(pairs, tiling, mine + k)) for k in (0, 1))
-        return zip(starts, stops, strict=True)
 
 
 def scan_vertices(
     file: Location, entry: Json, numbering: Numbering, side: int, start: int, column: str
 ) -> tuple[int, str | None]:
-    """Return the digest of a file's weights, which begin at position `start`, and any problem."""
-    digest, position = 0, start
+    """Return the digest of a file's weights, which begin at index `start`, and any problem."""
+    digest, index = 0, start
     try:
         for ids, weights in read_batches(file, ["id", column]):
-            stop = min(position + len(ids), numbering.sizes[side])
-            if not np.array_equal(ids, numbering.ids_of(side, position, stop)):
+            stop = min(index + len(ids), numbering.sizes[side])
+            if not np.array_equal(ids, numbering.ids_of(side, index, stop)):
                 return 0, f"{entry['path']} does not list the ids of its nodes in order"
-            digest += digest_of(Chunk(position, weights, np.ones(len(ids), np.int64)))
-            position = stop
+            digest += digest_of(Chunk(index, weights, np.ones(len(ids), np.int64)))
+            index = stop
     except _UNREADABLE as error:
         return 0, f"{entry['path']} can't be read ({error})"
-    if position - start != entry["rows"]:
-        return 0, f"{entry['path']} has {position - start:,} rows, not {entry['rows']:,}"
+    if index - start != entry["rows"]:
+        return 0, f"{entry['path']} has {index - start:,} rows, not {entry['rows']:,}"
     return digest, None

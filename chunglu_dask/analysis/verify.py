@@ -12,18 +12,17 @@ from chunglu_dask.analysis.degrees import EdgeSource
 from chunglu_dask.analysis.scan import EdgeScanner, Scan, scan_vertices
 from chunglu_dask.analysis.statistics import degree_problems, edge_count_problems
 from chunglu_dask.cluster.runner import Meter, Runner
-from chunglu_dask.cluster.tasks import Sealed, shared
 from chunglu_dask.jobs.files import file_problems
-from chunglu_dask.jobs.plan import Partition
 from chunglu_dask.jobs.recipe import (
+    recorded_model,
     recorded_numbering,
-    recorded_sample,
     vertex_files,
     weight_column,
 )
-from chunglu_dask.jobs.stream import as_hex, tally_share
-from chunglu_dask.models.chung_lu.sampler import Sampler
+from chunglu_dask.jobs.stream import as_hex, tally_partition
+from chunglu_dask.models.sampler import Sampler
 from chunglu_dask.models.sums import add_digests
+from chunglu_dask.planning.partition import Partition
 from chunglu_dask.storage.edges import edge_files, read_edges
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import Json
@@ -79,9 +78,7 @@ def stored_edges(folder: Location, manifest: Json) -> EdgeSource:
     """Return a dataset's edges as a source."""
     recipe, files = manifest["recipe"], [folder / entry["path"] for entry in edge_files(manifest)]
     read = functools.partial(read_edges, both_directions=recipe["both_directions"])
-    return EdgeSource(
-        recipe["kind"], recorded_numbering(manifest), read, files, manifest["num_edges"]
-    )
+    return EdgeSource(recorded_numbering(manifest), read, files, manifest["num_edges"])
 
 
 def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[str, list[str]]]:
@@ -94,8 +91,9 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
     if problems:
         return
 
-    sample = recorded_sample(folder, manifest)
-    sampler, model = sample.sampler(runner, with_ranks=True), sample.preparation.model(runner)
+    model = recorded_model(folder, manifest)
+    model.prepare(runner)
+    sampler = model.sampler(runner, invertible=True)
     scans, remade = _scan_edges(folder, manifest, sampler, runner)
     problems = [problem for scan in scans for problem in scan.problems]
     yield "Ids are in range, no pair repeats, and loops are as asked for", problems
@@ -107,7 +105,7 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
     totals = {
         "num_edges": num_edges,
         "fingerprint": fingerprint,
-        "num_nodes": sample.numbering.num_nodes,
+        "num_nodes": model.numbering.num_nodes,
     }
     yield (
         "The totals are the manifest's",
@@ -159,27 +157,22 @@ def _scan_edges(
 ) -> tuple[list[Scan], dict[int, Json]]:
     """Return the scan of each file of edges, and the tallies of the partitions made again."""
     entries = edge_files(manifest)
-    shares = [Partition.from_dict(part).share for part in manifest["partitions"]]
-    chosen = np.unique(np.linspace(0, len(shares) - 1, _REMADE).round().astype(int)).tolist()
+    partitions = [Partition.from_dict(part) for part in manifest["partitions"]]
+    chosen = np.unique(np.linspace(0, len(entries) - 1, _REMADE).round().astype(int)).tolist()
     if manifest["stream_version"] != STREAM_VERSION:
         chosen = []
-    work = manifest["num_edges"] * (1 + len(chosen) / len(shares))
+    work = manifest["num_edges"] * (1 + len(chosen) / len(entries))
     with runner.tracking("Checking edges", work) as meter:
-        common = shared((folder, sampler, manifest["recipe"]["both_directions"], meter))
-        scans = [
-            delayed(scan_file)(common, Sealed(pair)) for pair in zip(entries, shares, strict=True)
-        ]
-        again = [delayed(make_again)(common, Sealed(shares[index])) for index in chosen]
-        results = runner.compute([*scans, *again])
-    return results[: len(scans)], dict(zip(chosen, results[len(scans) :], strict=True))
+        scan = functools.partial(scan_file, folder, sampler, manifest["recipe"], meter)
+        scans = runner.map(scan, list(zip(entries, partitions, strict=True)))
+        make_again = functools.partial(tally_partition, meter, sampler)
+        again = runner.map(make_again, [partitions[index] for index in chosen])
+    return scans, dict(zip(chosen, again, strict=True))
 
 
-def scan_file(common: tuple[Location, Sampler, bool, Meter], part: Sealed) -> Scan:
+def scan_file(
+    folder: Location, sampler: Sampler, recipe: Json, meter: Meter, part: tuple[Json, Partition]
+) -> Scan:
     """Scan one partition's file."""
-    (folder, sampler, both_directions, meter), (entry, share) = common, part.value
-    return EdgeScanner(sampler, share, both_directions).scan(folder / entry["path"], entry, meter)
-
-
-def make_again(common: tuple[Location, Sampler, bool, Meter], share: Sealed) -> Json:
-    """Tally one partition as the seed gives it."""
-    return tally_share(common[3], common[1], share.value)
+    entry, partition = part
+    return EdgeScanner(sampler, partition, recipe).scan(folder / entry["path"], entry, meter)

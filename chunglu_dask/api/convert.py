@@ -7,7 +7,7 @@ import numpy as np
 from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.errors import require
-from chunglu_dask.models.chung_lu.model import Sample
+from chunglu_dask.models.interface import Model
 
 
 class Contents(NamedTuple):
@@ -22,16 +22,16 @@ class Contents(NamedTuple):
     left: int | None
 
 
-def contents(sample: Sample, edges: Ints) -> Contents:
+def contents(model: Model, edges: Ints) -> Contents:
     """Gather a graph's contents."""
-    kind, numbering = sample.preparation.options.kind, sample.numbering
+    kind, numbering = model.sides.kind, model.numbering
     left = numbering.sizes[0] if kind == BIPARTITE else None
-    return Contents(numbering.num_nodes, kind == DIRECTED, edges, labels_by_id(sample), left)
+    return Contents(numbering.num_nodes, kind == DIRECTED, edges, labels_by_id(model), left)
 
 
-def labels_by_id(sample: Sample) -> list[Any] | None:
+def labels_by_id(model: Model) -> list[Any] | None:
     """Return each node's label, or None if the input had none."""
-    sides, numbering = sample.preparation.sides, sample.numbering
+    sides, numbering = model.sides, model.numbering
     if not any(weights.labels for weights in sides):
         return None
     labels = np.full(numbering.num_nodes, None)

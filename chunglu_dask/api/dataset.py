@@ -14,9 +14,9 @@ from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.errors import InputError, require
 from chunglu_dask.jobs.files import file_problems
-from chunglu_dask.jobs.plan import Partition
-from chunglu_dask.jobs.recipe import recorded_sample
+from chunglu_dask.jobs.recipe import model_class, recorded_model
 from chunglu_dask.memory import format_bytes
+from chunglu_dask.planning.partition import Partition
 from chunglu_dask.storage.durable import write_bytes
 from chunglu_dask.storage.location import Location, PathLike, StorageOptions, lies_in
 from chunglu_dask.storage.manifest import MANIFEST, TABLES, Json, read_manifest
@@ -58,9 +58,10 @@ class Dataset(Summary):
         with self._folder.explaining_errors():
             if problems := file_problems(self._folder, self.manifest, runner):
                 raise InputError(f"{self._folder}: {problems[0]}.")
-            model = recorded_sample(self._folder, self.manifest).preparation.model(runner)
+            model = recorded_model(self._folder, self.manifest)
+            model.prepare(runner)
             generated = degree_histograms(stored_edges(self._folder, self.manifest), runner)
-        return plot_degrees(model, generated, ax)
+            return plot_degrees(model, generated, runner, ax)
 
     def report(self, path: PathLike, *, client: Any = None) -> Verification:
         """Write one self-contained HTML page of checks, plots and provenance; return the checks."""
@@ -71,7 +72,8 @@ class Dataset(Summary):
         figures["Partitions"] = self.plot()
         kind = self.manifest["recipe"]["kind"]
         headline = f"{self.num_nodes:,} nodes and {self.num_edges:,} edges, {kind}"
-        name, code = os.path.basename(self._folder.path), snippets(self.path)
+        name = f"{model_class(self.manifest).title} {os.path.basename(self._folder.path)}"
+        code = snippets(self.path)
         page = report_page(name, headline, verification, figures, self._provenance(), code)
         with target.explaining_errors():
             write_bytes(target, page.encode(errors="replace"), target.parent)

@@ -7,8 +7,8 @@ from typing import Any
 from chunglu_dask.analysis.degrees import DegreeHistogram
 from chunglu_dask.analysis.pages import facts_table
 from chunglu_dask.analysis.plots import imbalance, plot_costs
-from chunglu_dask.jobs.plan import Partition
 from chunglu_dask.memory import format_bytes
+from chunglu_dask.planning.partition import Partition
 
 
 class Described(ABC):

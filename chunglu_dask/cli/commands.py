@@ -1,32 +1,31 @@
 """The commands: options in, one library call, a result out."""
 
-import json
 from typing import Any
 
 import click
 
 import chunglu_dask as cl
-from chunglu_dask.choices import EXPORT_FORMATS
+from chunglu_dask.cli.datasets import export, report, verify
 from chunglu_dask.cli.options import (
     COLUMNS,
     DIALECT,
     JSON,
     MODEL,
-    PLACE,
     PLANNING,
     RANKS,
+    RUN,
     SETTINGS,
     SOURCE,
     STORAGE,
     WRITING,
     Command,
+    print_result,
     with_groups,
 )
 from chunglu_dask.cli.place import running, settings
 from chunglu_dask.cli.source import build_graph, check_source, encoding
 
 _GRAPH = (SOURCE, COLUMNS, DIALECT, MODEL)
-_RUN = (PLACE, SETTINGS, RANKS, STORAGE)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -40,11 +39,13 @@ def chunglu() -> None:
 
 
 chunglu.command_class = Command
+for command in (verify, report, export):
+    chunglu.add_command(command)
 
 
 @chunglu.command()
 @click.argument("out")
-@with_groups(*_GRAPH, WRITING, PLANNING, *_RUN, JSON)
+@with_groups(*_GRAPH, WRITING, PLANNING, *RUN, JSON)
 def generate(out: str, **values: Any) -> None:
     """Write a graph to the folder or URL OUT, as Parquet.
 
@@ -55,7 +56,7 @@ def generate(out: str, **values: Any) -> None:
         options = {**WRITING.given(values), **PLANNING.given(values), **STORAGE.given(values)}
         options.update(encoding(values, of_parquet=True))
         dataset = build_graph(values).to_parquet(out, client=client, **options)
-        _print(dataset, values)
+        print_result(dataset, values)
     if not values["json"]:
         from chunglu_dask.storage.snippets import duckdb_query
 
@@ -65,63 +66,25 @@ def generate(out: str, **values: Any) -> None:
 
 
 @chunglu.command()
-@with_groups(*_GRAPH, PLANNING, *_RUN, JSON)
+@with_groups(*_GRAPH, PLANNING, *RUN, JSON)
 @click.option("--degree-histogram", is_flag=True, help="Count the degrees too.")
 def summarize(degree_histogram: bool, **values: Any) -> None:
     """Make every edge, store none, and print their count and fingerprint."""
     check_source(values)
     with running(values) as client:
         graph = build_graph(values)
-        _print(graph.summarize(degree_histogram, client=client, **PLANNING.given(values)), values)
+        print_result(
+            graph.summarize(degree_histogram, client=client, **PLANNING.given(values)), values
+        )
 
 
 @chunglu.command()
-@with_groups(*_GRAPH, PLANNING, *_RUN, JSON)
+@with_groups(*_GRAPH, PLANNING, *RUN, JSON)
 def plan(**values: Any) -> None:
     """Print the edges, bytes and partitions to expect, and make no edge."""
     check_source(values)
     with running(values) as client:
-        _print(build_graph(values).plan(client=client, **PLANNING.given(values)), values)
-
-
-@chunglu.command()
-@click.argument("out")
-@with_groups(*_RUN, JSON)
-def verify(out: str, **values: Any) -> int:
-    """Check the files of the dataset OUT, and the graph in them."""
-    with running(values) as client:
-        verification = cl.open_dataset(out, **STORAGE.given(values)).verify(client)
-        _print(verification, values)
-    if next(iter(verification.checks.values())):
-        click.echo("To repair the files, run the same `chunglu generate` again.", err=True)
-    return 0 if verification.ok else 1
-
-
-@chunglu.command()
-@click.argument("out")
-@click.argument("file")
-@with_groups(*_RUN)
-def report(out: str, file: str, **values: Any) -> int:
-    """Write the checks, plots and provenance of OUT to the HTML page FILE."""
-    with running(values) as client:
-        verification = cl.open_dataset(out, **STORAGE.given(values)).report(file, client=client)
-    click.echo(
-        f"Wrote {file}: {'all checks passed' if verification else 'CHECKS FAILED'}.", err=True
-    )
-    return 0 if verification.ok else 1
-
-
-@chunglu.command()
-@click.argument("out")
-@click.argument("file")
-@click.option("--format", type=click.Choice(EXPORT_FORMATS), help="[default: by FILE's name]")
-@click.option("--overwrite", is_flag=True, help="Replace FILE.")
-@with_groups(SETTINGS, STORAGE)
-def export(out: str, file: str, format: str | None, overwrite: bool, **values: Any) -> None:
-    """Write the dataset OUT as one text FILE; .gz, .bz2, .xz and .zst compress."""
-    with settings(values):
-        storage = STORAGE.given(values)
-        cl.open_dataset(out, **storage).export(file, format, overwrite=overwrite, **storage)
+        print_result(build_graph(values).plan(client=client, **PLANNING.given(values)), values)
 
 
 @chunglu.command()
@@ -147,7 +110,3 @@ def cluster(connection_file: str, idle_timeout: str, stop: bool, **values: Any) 
             click.echo(f"Workers ready: {workers}. Attach through {connection_file}.", err=True)
             wait_until_stopped(client)
     click.echo("The cluster has stopped.", err=True)
-
-
-def _print(result: Any, values: dict[str, Any]) -> None:
-    click.echo(json.dumps(result.to_dict()) if values["json"] else str(result))

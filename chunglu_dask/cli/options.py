@@ -177,6 +177,12 @@ STORAGE = Group(
     _value("--storage-options", "JSON", "fsspec's settings for URLs.", JsonObject()),
 )
 JSON = Group("Options", _switch("--json", "Print the result as one JSON object."))
+RUN = (PLACE, SETTINGS, RANKS, STORAGE)
+
+
+def print_result(result: Any, values: dict[str, Any]) -> None:
+    """Print a result as `--json` asks."""
+    click.echo(json.dumps(result.to_dict()) if values["json"] else str(result))
 
 
 def with_groups(*groups: Group) -> Decorator:

@@ -13,7 +13,7 @@ from dask.system import cpu_count
 
 from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.cluster.settings import setting
-from chunglu_dask.cluster.tasks import compute_here
+from chunglu_dask.cluster.tasks import compute_here, mapped
 from chunglu_dask.errors import whole_number
 
 #: A task calls this with the edges of each batch. It raises once the run has been given up.
@@ -37,6 +37,10 @@ class Runner(ABC):
     @abstractmethod
     def compute(self, tasks: Sequence[Any]) -> list[Any]:
         """Run delayed `tasks` and return their results in order."""
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """Call `function` on each item, and return the results in order."""
+        return self.compute(mapped(function, items))
 
     @abstractmethod
     def on_workers(self, function: Callable[..., Any], *args: Any) -> dict[str, Any]:

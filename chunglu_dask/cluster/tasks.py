@@ -1,6 +1,6 @@
 """Small helpers for building graphs of delayed tasks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from dask.delayed import Delayed, delayed
@@ -31,6 +31,16 @@ def shared(value: Any) -> Delayed:
     """Put `value` into a graph once, for many tasks to use. A lost copy can be made again."""
     task: Delayed = delayed(Sealed(value).open)()
     return task
+
+
+def mapped(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Delayed]:
+    """Return a task `function(item)` for each item. The function is in the graph only once."""
+    common, task = shared(function), delayed(apply)
+    return [task(common, Sealed(item)) for item in items]
+
+
+def apply(function: Callable[[Any], Any], item: Sealed) -> Any:
+    return function(item.value)
 
 
 def tree_reduce(merge: Callable[..., Any], tasks: Sequence[Delayed], fan_in: int = 8) -> Delayed:

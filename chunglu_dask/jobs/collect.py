@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from chunglu_dask.arrays import Edges, Ints
+from chunglu_dask.cluster.tasks import mapped
 from chunglu_dask.errors import require
-from chunglu_dask.jobs.plan import Partition
-from chunglu_dask.jobs.stream import partition_tasks
-from chunglu_dask.models.chung_lu.sampler import Sampler
-from chunglu_dask.planning.schemes import Share
+from chunglu_dask.models.sampler import Sampler
+from chunglu_dask.planning.partition import Partition
 
 
 def edge_array(batches: Iterator[Edges], expected_edges: float) -> Ints:
@@ -31,12 +31,12 @@ def edge_array(batches: Iterator[Edges], expected_edges: float) -> Ints:
 def dask_dataframe(sampler: Sampler, partitions: Sequence[Partition]) -> Any:
     """Return a lazy data frame with the columns `src` and `dst`."""
     meta = _frame([])
-    tasks = partition_tasks(_partition_frame, sampler, partitions)
+    tasks = mapped(partial(_partition_frame, sampler), partitions)
     return require("dask.dataframe", "dataframe").from_delayed(tasks, meta, verify_meta=False)
 
 
-def _partition_frame(sampler: Sampler, share: Share) -> Any:
-    return _frame(list(sampler.batches(share)))
+def _partition_frame(sampler: Sampler, partition: Partition) -> Any:
+    return _frame(list(sampler.batches(partition)))
 
 
 def _frame(batches: list[Edges]) -> Any:

@@ -1,10 +1,9 @@
 """Checking a dataset's files against its manifest."""
 
-from dask.delayed import delayed
+from functools import partial
 
 from chunglu_dask.cluster.choose import require_visible
 from chunglu_dask.cluster.runner import Runner
-from chunglu_dask.cluster.tasks import Sealed
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import MANIFEST, Json, extra_files, file_problem
 
@@ -18,13 +17,13 @@ def require_shared(runner: Runner, file: Location, folder: Location) -> None:
 def file_problems(folder: Location, manifest: Json, runner: Runner) -> list[str]:
     """Name each missing, extra, cut or altered file."""
     require_shared(runner, folder / MANIFEST, folder)
-    tasks = [delayed(check_file)(folder, Sealed(entry)) for entry in manifest["files"]]
+    found = runner.map(partial(check_file, folder), manifest["files"])
     extra = [
         f"{path} is extra: it is not in the manifest" for path in extra_files(folder, manifest)
     ]
-    return [problem for problem in runner.compute(tasks) if problem] + extra
+    return [problem for problem in found if problem] + extra
 
 
-def check_file(folder: Location, entry: Sealed) -> str | None:
+def check_file(folder: Location, entry: Json) -> str | None:
     """Read one file through."""
-    return file_problem(folder / entry.value["path"], entry.value)
+    return file_problem(folder / entry["path"], entry)

@@ -6,47 +6,67 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import xxhash
+from dask.delayed import delayed
 
-from chunglu_dask.choices import BIPARTITE, DIRECTED
+from chunglu_dask.choices import BIPARTITE, DEFAULT_MODEL, DIRECTED, SIDE_NAMES
 from chunglu_dask.cluster.runner import Runner
-from chunglu_dask.jobs.preparation import Preparation
+from chunglu_dask.cluster.tasks import Compute
 from chunglu_dask.jobs.stream import as_hex
-from chunglu_dask.models.chung_lu.model import Sample
-from chunglu_dask.models.chung_lu.options import SIDE_NAMES, Options
+from chunglu_dask.models.interface import Model, Record, model_named
 from chunglu_dask.models.numbering import Numbering
-from chunglu_dask.models.sides import digest_labels
+from chunglu_dask.models.sides import Sides
 from chunglu_dask.storage.columns import ParquetColumn
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import FORMAT, Json
 from chunglu_dask.storage.parquet import WriteOptions
 from chunglu_dask.versions import FORMAT_VERSION, STREAM_VERSION
 from chunglu_dask.weights.containers import Histogram, PerNode, Weights, from_histogram
+from chunglu_dask.weights.labels import label_digest
+
+#: What a recipe means if it leaves a key out.
+_UNSTATED = {"model": DEFAULT_MODEL}
 
 
-def describe(sample: Sample, options: WriteOptions, runner: Runner) -> Json:
+def describe(model: Model, options: WriteOptions, runner: Runner) -> Json:
     """Return the part of a manifest that is known before any edge is made."""
-    model, read = sample.preparation.model(runner), sample.preparation.reader(runner)
+    sums, read = model.sides.sums(runner), model.sides.reader(runner)
     sides = [
         {
             "num_nodes": len(weights),
-            "weight_sum": survey.total,
-            "weights_digest": as_hex(survey.digest),
-            "labels_digest": digest_labels(weights, read),
+            "weight_sum": side.total,
+            "weights_digest": as_hex(side.digest),
+            "labels_digest": _digest_labels(weights, read),
         }
-        for weights, survey in zip(model.sides, model.surveys, strict=True)
+        for weights, side in zip(model.sides, sums, strict=True)
     ]
-    choices = {"shuffle_ids": sample.shuffle_ids, "kernel": sample.kernel}
+    recipe = {
+        "model": model.name,
+        "kind": model.sides.kind,
+        "loops": model.loops,
+        **model.recipe(),
+        "shuffle_ids": model.shuffle_ids,
+        **asdict(options),
+        "sides": sides,
+    }
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
         "stream_version": STREAM_VERSION,
-        "seed": sample.seed,
-        "num_nodes": sample.numbering.num_nodes,
-        "weight_sum": model.weight_sum,
+        "seed": model.seed,
+        "num_nodes": model.numbering.num_nodes,
+        "weight_sum": sums[0].total,
         "expected_edges": model.expected_edges,
-        "recipe": {**asdict(model.options), **choices, **asdict(options), "sides": sides},
+        "recipe": dict(item for item in recipe.items() if item not in _UNSTATED.items()),
         "inputs": [_describe_input(weights) for weights in model.sides],
     }
+
+
+def _digest_labels(weights: Weights, compute: Compute) -> str | None:
+    if weights.labels is None:
+        return None
+    digests = compute([delayed(label_digest)(chunk) for chunk in weights.labels.tasks()])
+    return xxhash.xxh3_64_hexdigest("".join(digests).encode())
 
 
 def _describe_input(weights: Weights) -> Json:
@@ -63,7 +83,7 @@ def differences(recorded: Json, wanted: Json) -> Iterator[str]:
     """Name each way in which two descriptions mean different files."""
 
     def flat(description: Json) -> Iterator[tuple[str, Any]]:
-        recipe = description["recipe"]
+        recipe = {**_UNSTATED, **description["recipe"]}
         yield from ((key, description[key]) for key in ("stream_version", "seed"))
         yield from ((key, value) for key, value in recipe.items() if key != "sides")
         for name, side in zip(SIDE_NAMES[recipe["kind"]], recipe["sides"], strict=True):
@@ -94,18 +114,30 @@ def recorded_numbering(manifest: Json) -> Numbering:
     return Numbering(recipe["kind"], sizes, manifest["seed"] if recipe["shuffle_ids"] else None)
 
 
-def recorded_sample(folder: Location, manifest: Json) -> Sample:
+def model_class(manifest: Json) -> type[Model]:
+    """Return the model that a dataset names."""
+    return model_named(manifest["recipe"].get("model", DEFAULT_MODEL))
+
+
+def recorded_model(folder: Location, manifest: Json) -> Model:
     """Return the graph that a dataset says it holds, without its labels."""
     recipe = manifest["recipe"]
-    sides: list[Weights] = []
-    for side, source in enumerate(manifest["inputs"]):
-        if "degrees" in source:
-            sides.append(from_histogram(np.array(source["degrees"]), source["counts"]))
-        else:
-            entries = vertex_files(manifest, side)
-            files, rows = [folder / e["path"] for e in entries], [e["rows"] for e in entries]
-            name = weight_column(recipe["kind"], side)
-            sides.append(PerNode(ParquetColumn(files, rows, name, pa.float64())))
-    options = Options(recipe["kind"], recipe["variant"], recipe["loops"], recipe["match_degrees"])
-    preparation = Preparation(options, sides, warn=False)
-    return Sample(preparation, manifest["seed"], recipe["kernel"], recipe["shuffle_ids"])
+
+    def column(name: str, as_type: pa.DataType, side: int = 0) -> ParquetColumn:
+        entries = vertex_files(manifest, side)
+        files, rows = [folder / e["path"] for e in entries], [e["rows"] for e in entries]
+        return ParquetColumn(files, rows, name, as_type)
+
+    weights = [
+        from_histogram(np.array(source["degrees"]), source["counts"])
+        if "degrees" in source
+        else PerNode(column(weight_column(recipe["kind"], side), pa.float64(), side))
+        for side, source in enumerate(manifest["inputs"])
+    ]
+    return model_class(manifest).from_record(
+        Record(manifest, column),
+        sides=Sides(recipe["kind"], weights),
+        seed=manifest["seed"],
+        shuffle_ids=recipe["shuffle_ids"],
+        quiet=True,
+    )

@@ -7,16 +7,13 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
-from dask.delayed import Delayed, delayed
-
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.cluster.runner import Meter, Runner
-from chunglu_dask.cluster.tasks import Sealed, shared, tree_reduce
-from chunglu_dask.jobs.plan import Partition
+from chunglu_dask.cluster.tasks import mapped, tree_reduce
 from chunglu_dask.kernels.batches import fingerprint
-from chunglu_dask.models.chung_lu.sampler import Sampler
+from chunglu_dask.models.sampler import Sampler
 from chunglu_dask.models.sums import add_digests
-from chunglu_dask.planning.schemes import Share
+from chunglu_dask.planning.partition import Partition
 
 
 class Tally:
@@ -64,26 +61,13 @@ def with_results(
     return done, as_hex(add_digests([int(result["fingerprint"], 16) for result in results]))
 
 
-def partition_tasks(
-    work: Callable[[Sampler, Share], Any], sampler: Sampler, partitions: Sequence[Partition]
-) -> list[Delayed]:
-    """Return a task `work(sampler, share)` for each partition."""
-    common, task = shared(functools.partial(work, sampler)), delayed(make_partition)
-    return [task(common, Sealed(partition.share)) for partition in partitions]
-
-
-def make_partition(work: Callable[[Share], Any], share: Sealed) -> Any:
-    """The task that the dashboard shows."""
-    return work(share.value)
-
-
 def summarize(
     sampler: Sampler, partitions: Sequence[Partition], runner: Runner
 ) -> tuple[list[Partition], str]:
     """Count and fingerprint all edges."""
     with runner.tracking("Generating", expected_total(partitions)) as meter:
-        tasks = partition_tasks(functools.partial(tally_share, meter), sampler, partitions)
-        return with_results(partitions, runner.compute(tasks))
+        work = functools.partial(tally_partition, meter, sampler)
+        return with_results(partitions, runner.map(work, partitions))
 
 
 def expected_total(partitions: Sequence[Partition]) -> float:
@@ -91,10 +75,10 @@ def expected_total(partitions: Sequence[Partition]) -> float:
     return sum(partition.expected_edges for partition in partitions)
 
 
-def tally_share(meter: Meter, sampler: Sampler, share: Share) -> dict[str, Any]:
-    """Count and fingerprint the edges of one share."""
+def tally_partition(meter: Meter, sampler: Sampler, partition: Partition) -> dict[str, Any]:
+    """Count and fingerprint the edges of one partition."""
     tally = Tally(meter)
-    for batch in sampler.batches(share):
+    for batch in sampler.batches(partition):
         tally.add(*batch)
     return tally.result()
 
@@ -110,21 +94,21 @@ def map_reduce(
     """Combine `initial`, once, with the result of each batch, in the order of the edges."""
     # Results travel in lists of one or none, since a partition may have no batch.
     with runner.tracking("Generating", expected_total(partitions)) as meter:
-        work = functools.partial(_fold_share, per_batch, combine, meter)
-        folded = partition_tasks(work, sampler, partitions)
+        work = functools.partial(_fold_partition, per_batch, combine, meter, sampler)
+        folded = mapped(work, partitions)
         result = runner.compute([tree_reduce(functools.partial(_merge, combine), folded)])[0]
     return _merge(combine, [initial], result)[0]
 
 
-def _fold_share(
+def _fold_partition(
     per_batch: Callable[[Ints, Ints], Any],
     combine: Callable[[Any, Any], Any],
     meter: Meter,
     sampler: Sampler,
-    share: Share,
+    partition: Partition,
 ) -> list[Any]:
     folded: list[Any] = []
-    for src, dst in sampler.batches(share):
+    for src, dst in sampler.batches(partition):
         if len(src):
             result = per_batch(src, dst)
             folded = [combine(folded[0], result) if folded else result]

@@ -6,16 +6,18 @@ import sys
 import time
 import uuid
 from dataclasses import dataclass, replace
+from functools import partial
 
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.errors import InputError, RunError
 from chunglu_dask.jobs.files import file_problems, require_shared
-from chunglu_dask.jobs.parts import edge_tasks, vertex_tasks
-from chunglu_dask.jobs.plan import Partition, expected_bytes, plan_partitions
+from chunglu_dask.jobs.parts import vertex_tasks, write_partition
+from chunglu_dask.jobs.plan import expected_bytes, plan_partitions
 from chunglu_dask.jobs.recipe import describe, differences
 from chunglu_dask.jobs.stream import expected_total, with_results
 from chunglu_dask.memory import format_bytes
-from chunglu_dask.models.chung_lu.model import Sample
+from chunglu_dask.models.interface import Model
+from chunglu_dask.planning.partition import Partition
 from chunglu_dask.storage.claim import claimed, inspect
 from chunglu_dask.storage.location import Location, lies_in
 from chunglu_dask.storage.manifest import INCOMPLETE, TABLES, Json
@@ -29,9 +31,9 @@ _RESUME = "Finished partitions are kept: run the same command again to go on."
 
 @dataclass
 class Writing:
-    """One call's attempt to bring `folder` to hold `sample`."""
+    """One call's attempt to bring `folder` to hold `model`."""
 
-    sample: Sample
+    model: Model
     #: Whether the user left the seed open, so that the one in `folder` will do.
     any_seed: bool
     folder: Location
@@ -47,13 +49,13 @@ class Writing:
         with self.folder.explaining_errors():
             manifest, record = inspect(self.folder)
             # The input is accepted, or not, before anything is written.
-            planned = plan_partitions(self.sample, self.runner, self.partitions, self.scheme)
-            wanted = describe(self.sample, self.options, self.runner)
+            planned = plan_partitions(self.model, self.runner, self.partitions, self.scheme)
+            wanted = describe(self.model, self.options, self.runner)
             self._agree_with(record or manifest, wanted)
             if manifest and not self.overwrite and self._is_sound(manifest):
                 return manifest, len(manifest["partitions"])
             self._refuse_own_input()
-            self.sample.preparation.rankings(self.runner)
+            self.model.sampler(self.runner)
         with self.folder.explaining_errors(_RESUME), claimed(self.folder):
             stage, record = self._open_stage(wanted, planned)
             manifest, kept = self._fill(stage, record, started)
@@ -65,7 +67,7 @@ class Writing:
             return
         if self.any_seed:
             wanted["seed"] = recorded["seed"]
-            self.sample = replace(self.sample, seed=recorded["seed"])
+            self.model = replace(self.model, seed=recorded["seed"])
         if changes := list(differences(recorded, wanted)):
             raise InputError(
                 f"{self.folder} holds a different graph: {'; '.join(changes)}. "
@@ -78,7 +80,7 @@ class Writing:
         )
 
     def _refuse_own_input(self) -> None:
-        for path in self.sample.preparation.paths():
+        for path in self.model.sides.paths():
             if any(lies_in(path, (self.folder / table).url) for table in TABLES):
                 raise InputError(
                     f"The weights are read from {path}, which writing {self.folder} would "
@@ -90,7 +92,7 @@ class Writing:
         self._agree_with(record or manifest, wanted)
         earlier = None if self.overwrite else record or manifest
         plan = {"scheme": self.scheme, "partitions": [part.to_dict() for part in planned]}
-        size = expected_bytes(self.sample, self.options)
+        size = expected_bytes(self.model, self.options)
         run = {"run": uuid.uuid4().hex, **(earlier or {**wanted, "expected_bytes": size, **plan})}
         stage = Stage(self.folder, run["run"])
 
@@ -126,11 +128,13 @@ class Writing:
 
     def _fill(self, stage: Stage, record: Json, started: float) -> tuple[Json, int]:
         partitions = [Partition.from_dict(part) for part in record["partitions"]]
-        sampler = self.sample.sampler(self.runner)
+        sampler = self.model.sampler(self.runner)
         with self.runner.tracking("Writing", expected_total(partitions)) as meter:
-            tasks = edge_tasks(sampler, partitions, stage, self.options, meter)
-            results = self.runner.compute([*tasks, *vertex_tasks(self.sample, stage, self.options)])
-        receipts = [receipt for receipt, _ in results[: len(partitions)]]
+            work = partial(write_partition, sampler, stage, self.options, meter)
+            results = self.runner.map(work, list(enumerate(partitions)))
+            tasks = vertex_tasks(self.model, stage, self.options, self.runner)
+            vertex_receipts = self.runner.compute(tasks)
+        receipts = [receipt for receipt, _ in results]
         done, fingerprint = with_results(partitions, receipts)
         if record.get("fingerprint", fingerprint) != fingerprint:
             raise RunError(
@@ -146,10 +150,10 @@ class Writing:
             "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             "libraries": _library_versions(),
             "partitions": [partition.to_dict() for partition in done],
-            "files": [*receipts, *results[len(partitions) :]],
+            "files": [*receipts, *vertex_receipts],
             "inputs": record["inputs"],
         }
-        return manifest, sum(kept for _, kept in results[: len(partitions)])
+        return manifest, sum(kept for _, kept in results)
 
 
 def _library_versions() -> dict[str, str]:

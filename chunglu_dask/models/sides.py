@@ -1,60 +1,134 @@
-"""The first pass over the weights: each chunk is checked and summed, and the sums are merged."""
+"""What every model is given: the weights of each side of a graph, checked and summed once."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import xxhash
-from dask.delayed import delayed
+from dask.delayed import Delayed, delayed
 
-from chunglu_dask.cluster.tasks import Compute, tree_reduce
-from chunglu_dask.errors import InputError
-from chunglu_dask.models.chung_lu.fitting import Prominence, class_keys
-from chunglu_dask.models.chung_lu.ranking import ChunkGrades, count_grades
-from chunglu_dask.models.sums import Cells, Census, merge_censuses, take_census
+from chunglu_dask.choices import DIRECTED, KINDS, SIDE_NAMES
+from chunglu_dask.cluster.choose import require_visible, runner_for
+from chunglu_dask.cluster.runner import LocalRunner, Runner
+from chunglu_dask.cluster.tasks import Compute, compute_here
+from chunglu_dask.errors import InputError, one_of
+from chunglu_dask.models.sums import WeightSums, sum_weights
+from chunglu_dask.storage.location import Location
+from chunglu_dask.weights import columns
 from chunglu_dask.weights.checks import position, show
-from chunglu_dask.weights.containers import Chunk, Weights
-from chunglu_dask.weights.labels import label_digest, require_same_labels
+from chunglu_dask.weights.containers import Chunk, Histogram, PerNode, Weights
+from chunglu_dask.weights.labels import require_same_labels
+from chunglu_dask.weights.pairing import pair_up, per_node
 
+Result = TypeVar("Result")
 #: Leaves room for sums of both sides and of band tops, which must not overflow either.
 _LARGEST_SUM = 1e307
+#: How far the sums of two sides may differ, as a share of the larger.
+_SUM_TOLERANCE = 1e-6
 
 
-class Survey(NamedTuple):
-    """What the pass learns of one side."""
+class Nodes(NamedTuple):
+    """Consecutive nodes of one side."""
 
-    cells: Cells
-    total: float
-    digest: int
-    chunks: list[ChunkGrades]
+    side: int
+    weights: Chunk
+    #: In a directed graph, the same nodes' weights on the other side.
+    opposite: Chunk | None = None
 
-
-def survey(weights: Weights, compute: Compute) -> Survey:
-    """Check and sum `weights`."""
-    censuses = [delayed(take_census)(chunk) for chunk in weights.tasks()]
-    grades = [delayed(count_grades)(census) for census in censuses]
-    census, *chunks = compute([tree_reduce(merge_censuses, censuses), *grades])
-    cells = census.cells()
-    if not math.isfinite(cells.total) or cells.total > _LARGEST_SUM:
-        heaviest = cells.greatest[0]
-        raise InputError(
-            f"{describe_node(weights, heaviest, compute)}: weight {show(heaviest)} makes the sum "
-            f"of the weights overflow; it must stay below {_LARGEST_SUM}."
-        )
-    return Survey(cells, cells.total, census.digest, chunks)
+    def turned(self) -> "Nodes":
+        """Return the same nodes of a directed graph, seen from the other side."""
+        assert self.opposite
+        return Nodes(1 - self.side, self.opposite, self.weights)
 
 
-def paired_cells(own: Weights, other: Weights, above: Prominence, compute: Compute) -> Cells:
-    """Sum `own` again, with its prominent nodes told apart by their weight in `other`."""
-    pairs = zip(own.tasks(), other.tasks(), strict=True)
-    censuses = [delayed(_paired_census)(mine, theirs, *above) for mine, theirs in pairs]
-    census: Census = compute([tree_reduce(merge_censuses, censuses)])[0]
-    return census.cells()
+class Sides:
+    """One set of weights, or two: out and in, or left and right. All seeds share it."""
+
+    def __init__(self, kind: str, weights: Sequence[Weights]) -> None:
+        self.kind = one_of("kind", kind, KINDS)
+        self._weights = pair_up(*weights) if kind == DIRECTED else tuple(weights)
+        self.in_memory = all(side.in_memory for side in self)
+        self.are_histograms = all(isinstance(side, Histogram) for side in self)
+        self._results: dict[Hashable, Any] = {}
+
+    def __len__(self) -> int:
+        return len(self._weights)
+
+    def __iter__(self) -> Iterator[Weights]:
+        return iter(self._weights)
+
+    def __getitem__(self, side: int) -> Weights:
+        return self._weights[side]
+
+    def once(self, key: Hashable, work_out: Callable[[], Result]) -> Result:
+        """Remember what follows from the weights and `key`, whatever the seed."""
+        if key not in self._results:
+            self._results[key] = work_out()
+        result: Result = self._results[key]
+        return result
+
+    def sums(self, runner: Runner | None = None) -> list[WeightSums]:
+        """Return each side's sums, reading the weights on `runner` if that has not been done."""
+        return self.once("sums", lambda: self._checked_sums(self.reader(runner)))
+
+    def whole(self, side: int) -> Nodes:
+        """Return all of a side's nodes; those of a histogram in runs."""
+        return Nodes(side, *(weights.whole() for weights in self._seen_from(side)))
+
+    def runs(self, side: int) -> list[Delayed]:
+        """Return tasks that yield a side's `Nodes`; those of a histogram in runs."""
+        return _node_tasks(side, self._seen_from(side))
+
+    def chunks(self, side: int) -> list[Delayed]:
+        """Return a task that yields `Nodes`, one by one, for each `CHUNK_NODES` of a side."""
+        return _node_tasks(side, [per_node(weights) for weights in self._seen_from(side)])
+
+    def reader(self, runner: Runner | None = None) -> Compute:
+        """Return where to run tasks that read the weights: here, if this process holds them."""
+        if self.in_memory:
+            small = max(map(len, self)) <= columns.CHUNK_NODES
+            return compute_here if small else LocalRunner().compute
+        runner = runner or runner_for()
+        for path in self.paths():
+            if "://" not in path:
+                cure = "Put them on a shared file system."
+                require_visible(runner, Location.of(path), f"the weights ({path})", cure)
+        return runner.compute
+
+    def paths(self) -> set[str]:
+        """Return the files that the weights have yet to be read from."""
+        stored = [side.column for side in self if isinstance(side, PerNode)]
+        return {column.path for column in stored if column.path}
+
+    def _seen_from(self, side: int) -> list[Weights]:
+        return [self[side], self[1 - side]] if self.kind == DIRECTED else [self[side]]
+
+    def _checked_sums(self, compute: Compute) -> list[WeightSums]:
+        sums = [sum_weights(side, compute) for side in self]
+        for weights, side in zip(self, sums, strict=True):
+            if not math.isfinite(side.total) or side.total > _LARGEST_SUM:
+                heaviest = side.bins.greatest[0]
+                raise InputError(
+                    f"{describe_node(weights, heaviest, compute)}: weight {show(heaviest)} makes "
+                    f"the sum of the weights overflow; it must stay below {_LARGEST_SUM}."
+                )
+        first, second = sums[0].total, sums[-1].total
+        if abs(first - second) > _SUM_TOLERANCE * max(first, second):
+            names = SIDE_NAMES[self.kind]
+            raise InputError(
+                f"The {names[0]}weights sum to {show(first)}, but the {names[1]}weights to "
+                f"{show(second)}. Every edge adds 1 to each, so they must agree; scale one side."
+            )
+        out, into = self[0].labels, self[-1].labels
+        if self.kind == DIRECTED and out and into and out is not into:
+            pairs = enumerate(zip(out.tasks(), into.tasks(), strict=True))
+            compute([delayed(require_same_labels)(*pair, index) for index, pair in pairs])
+        return sums
 
 
-def _paired_census(own: Chunk, other: Chunk, *above: int) -> Census:
-    return take_census(own, class_keys(own.values, other.values, Prominence(*above)))
+def _node_tasks(side: int, weights: Sequence[Weights]) -> list[Delayed]:
+    chunks = zip(*(each.tasks() for each in weights), strict=True)
+    return [delayed(Nodes)(side, *pair) for pair in chunks]
 
 
 def describe_node(weights: Weights, value: float, compute: Compute) -> str:
@@ -68,19 +142,3 @@ def describe_node(weights: Weights, value: float, compute: Compute) -> str:
 def _find(chunk: Chunk, value: float) -> int | None:
     runs = np.flatnonzero(chunk.values == value)
     return chunk.start + int(chunk.counts[: runs[0]].sum()) if len(runs) else None
-
-
-def check_paired_labels(sides: Sequence[Weights], compute: Compute) -> None:
-    """Refuse out- and in-weights whose labels, if both have them, disagree."""
-    first, second = (side.labels for side in sides)
-    if first and second and first is not second:
-        pairs = enumerate(zip(first.tasks(), second.tasks(), strict=True))
-        compute([delayed(require_same_labels)(*pair, index) for index, pair in pairs])
-
-
-def digest_labels(weights: Weights, compute: Compute) -> str | None:
-    """Return a digest of the labels, if there are any."""
-    if weights.labels is None:
-        return None
-    digests = compute([delayed(label_digest)(chunk) for chunk in weights.labels.tasks()])
-    return xxhash.xxh3_64_hexdigest("".join(digests).encode())

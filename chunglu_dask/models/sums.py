@@ -1,6 +1,6 @@
-"""A summary of weights that is small, and the same however they were chunked.
+"""The first pass over the weights: a summary that is small, and the same however they are chunked.
 
-Weights that share an exponent and 12 mantissa bits share a cell. Sums are kept as integers until
+Weights that share an exponent and 12 mantissa bits share a bin. Sums are kept as integers until
 all chunks have been merged, so no rounding depends on the order.
 """
 
@@ -9,23 +9,31 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from dask.delayed import Delayed, delayed
 
 from chunglu_dask.arrays import Floats, Ints, frozen
+from chunglu_dask.cluster.tasks import Compute, tree_reduce
 from chunglu_dask.compiler import kernel
-from chunglu_dask.models.chung_lu.expected import Population
 from chunglu_dask.numerics import GOLDEN, MANTISSA_BITS, bits_of, mix, u64
-from chunglu_dask.weights.containers import Chunk
+from chunglu_dask.weights.containers import COARSE_BITS, Chunk, Weights
 
-CELL_BITS = 12
-_CELL_SHIFT = MANTISSA_BITS - CELL_BITS
-#: A key is a cell, followed by this many bits that may tell its nodes apart further.
+BIN_BITS = 12
+_BIN_SHIFT = MANTISSA_BITS - BIN_BITS
+#: A key is a bin, followed by this many bits that may tell its nodes apart further.
 TAG_BITS = 24
-#: The bits below a cell's are summed in two halves, so that the sums can't overflow.
-_HALF = _CELL_SHIFT // 2
+#: The bits below a bin's are summed in two halves, so that the sums can't overflow.
+_HALF = _BIN_SHIFT // 2
 _COUNT, _UPPER_SUM, _LOWER_SUM, _LEAST, _GREATEST = range(5)
 
 
-class Cells(NamedTuple):
+class Population(NamedTuple):
+    """`counts[i]` nodes of weight `weights[i]`, in any order."""
+
+    weights: Floats
+    counts: Ints
+
+
+class Bins(NamedTuple):
     """The nodes of positive weight, by key, from the heaviest down."""
 
     keys: Ints
@@ -49,13 +57,30 @@ class Cells(NamedTuple):
         except OverflowError:
             return math.inf
 
-    def scaled(self, factors: Floats) -> "Cells":
-        """Return these cells with their weights multiplied, and their keys and order kept."""
+    def scaled(self, factors: Floats) -> "Bins":
+        """Return these bins with their weights multiplied, and their keys and order kept."""
         scaled = (values * factors for values in (self.least, self.greatest, self.totals))
-        return Cells(self.keys, self.counts, *scaled)
+        return Bins(self.keys, self.counts, *scaled)
 
 
-class Census(NamedTuple):
+class ChunkCounts(NamedTuple):
+    """How many of a chunk's nodes are in each coarse bin, from the top down."""
+
+    coarse_bins: Ints
+    counts: Ints
+    digest: int
+
+
+class WeightSums(NamedTuple):
+    """What the pass learns of one side."""
+
+    bins: Bins
+    total: float
+    digest: int
+    chunks: list[ChunkCounts]
+
+
+class Tallies(NamedTuple):
     """Ascending keys, with a row of integer tallies for each."""
 
     keys: Ints
@@ -63,46 +88,70 @@ class Census(NamedTuple):
     #: Of which node has which weight.
     digest: int
 
-    def cells(self) -> Cells:
+    def bins(self) -> Bins:
         """Round the sums."""
         keys, tallies = self.keys[::-1], self.tallies[::-1]
         counts = tallies[:, _COUNT].copy()
         least, greatest = (tallies[:, i].copy().view(np.float64) for i in (_LEAST, _GREATEST))
-        floor = (keys >> TAG_BITS << _CELL_SHIFT).view(np.float64)
+        floor = (keys >> TAG_BITS << _BIN_SHIFT).view(np.float64)
         excess = tallies[:, _UPPER_SUM] * 2.0**_HALF + tallies[:, _LOWER_SUM]
         with np.errstate(over="ignore"):
             totals = floor * counts + excess * np.spacing(floor)
-        return Cells(keys.copy(), counts, least, greatest, totals)
+        return Bins(keys.copy(), counts, least, greatest, totals)
 
 
-def cells_of(weights: Floats) -> Ints:
-    """Return each weight's cell; the order is that of the weights."""
-    cells = np.abs(weights).view(np.int64)
-    cells >>= _CELL_SHIFT
-    return cells
+def sum_weights(weights: Weights, compute: Compute) -> WeightSums:
+    """Check and sum `weights`."""
+    chunks = [delayed(tally_chunk)(chunk) for chunk in weights.tasks()]
+    whole, *counts = compute([merged(chunks), *map(delayed(_count_coarsely), chunks)])
+    bins = whole.bins()
+    return WeightSums(bins, bins.total, whole.digest, counts)
 
 
-def take_census(chunk: Chunk, keys: Ints | None = None) -> Census:
-    """Tally a chunk by cell, or by the finer `keys`."""
+def merged(chunks: Sequence[Delayed]) -> Delayed:
+    """Return a task that combines the `Tallies` of disjoint chunks."""
+    return tree_reduce(_merge, chunks)
+
+
+def coarse_bins_of(keys: Ints) -> Ints:
+    """Return the coarse bin that holds each key."""
+    return keys >> (TAG_BITS + BIN_BITS - COARSE_BITS)
+
+
+def _count_coarsely(chunk: Tallies) -> ChunkCounts:
+    bins = chunk.bins()
+    coarse = coarse_bins_of(bins.keys)
+    firsts = np.flatnonzero(np.diff(coarse, prepend=-1))
+    return ChunkCounts(coarse[firsts], np.add.reduceat(bins.counts, firsts), chunk.digest)
+
+
+def bins_of(weights: Floats) -> Ints:
+    """Return each weight's bin; the order is that of the weights."""
+    bins = np.abs(weights).view(np.int64)
+    bins >>= _BIN_SHIFT
+    return bins
+
+
+def tally_chunk(chunk: Chunk, keys: Ints | None = None) -> Tallies:
+    """Tally a chunk by bin, or by the finer `keys`."""
     positive: Any = chunk.values > 0
     positive = slice(None) if positive.all() else positive  # which spares the copies
     values, counts = chunk.values[positive], chunk.counts[positive]
-    cells = cells_of(values)
-    least, most = (cells.min(), cells.max()) if len(cells) else (0, 0)
-    if keys is None and most - least < len(cells):  # no need to sort
+    bins = bins_of(values)
+    least, most = (bins.min(), bins.max()) if len(bins) else (0, 0)
+    if keys is None and most - least < len(bins):  # no need to sort
         distinct = np.arange(least, most + 1) << TAG_BITS
-        rows = np.subtract(cells, least, out=cells)
+        rows = np.subtract(bins, least, out=bins)
     else:
-        tagged = cells << TAG_BITS if keys is None else keys[positive]
+        tagged = bins << TAG_BITS if keys is None else keys[positive]
         distinct, rows = np.unique(tagged, return_inverse=True)
     tallies = _blank_tallies(len(distinct))
     _tally(frozen(values), frozen(counts), rows, tallies)
     used = tallies[:, _COUNT] > 0
-    return Census(distinct[used], tallies[used], digest_of(chunk))
+    return Tallies(distinct[used], tallies[used], digest_of(chunk))
 
 
-def merge_censuses(*parts: Census) -> Census:
-    """Combine the censuses of disjoint chunks."""
+def _merge(*parts: Tallies) -> Tallies:
     if len(parts) == 1:
         return parts[0]
     keys = np.concatenate([part.keys for part in parts])
@@ -112,7 +161,7 @@ def merge_censuses(*parts: Census) -> Census:
     tallies = np.add.reduceat(stacked, starts)
     tallies[:, _LEAST] = np.minimum.reduceat(stacked[:, _LEAST], starts)
     tallies[:, _GREATEST] = np.maximum.reduceat(stacked[:, _GREATEST], starts)
-    return Census(keys[order][starts], tallies, add_digests([part.digest for part in parts]))
+    return Tallies(keys[order][starts], tallies, add_digests([part.digest for part in parts]))
 
 
 def digest_of(chunk: Chunk) -> int:

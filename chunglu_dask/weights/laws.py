@@ -7,12 +7,11 @@ import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.errors import MAX_NODES, InputError, whole_number
-from chunglu_dask.models.chung_lu.bands import GRADE_BITS
 from chunglu_dask.numerics import MANTISSA_BITS, exps, logs, ordered_sum
 from chunglu_dask.weights.checks import show
-from chunglu_dask.weights.containers import Histogram, from_histogram
+from chunglu_dask.weights.containers import COARSE_BITS, Histogram, from_histogram
 
-_GRID_SHIFT = MANTISSA_BITS - GRADE_BITS
+_GRID_SHIFT = MANTISSA_BITS - COARSE_BITS
 _MEAN_TOLERANCE = 1e-3
 #: The lower end of a power law is sought down to this share of its mean.
 _LOWEST = 2.0**-100

@@ -16,7 +16,7 @@ import pytest
 from support import CHUNGLU, chunglu, pareto, wait_for
 
 import chunglu_dask as cl
-from chunglu_dask.jobs import parts
+from chunglu_dask.jobs import write
 
 SOURCE = ["--nodes", "200k", "--mean-degree", "100", "--exponent", "2.5", "--seed", "1"]
 
@@ -101,19 +101,19 @@ def test_a_run_may_stop_before_any_rename_or_removal(start, tmp_path, monkeypatc
 
 
 def test_a_task_may_run_twice_at_once(graph, tmp_path, monkeypatch):
-    once = parts.write_partition
+    once = write.write_partition
 
     def twice(*args):
         with ThreadPoolExecutor(2) as pool:
             _, second = pool.map(lambda _: once(*args), range(2))
         return second
 
-    monkeypatch.setattr(parts, "write_partition", twice)
+    monkeypatch.setattr(write, "write_partition", twice)
     assert_clean(graph.to_parquet(tmp_path / "out", partitions=4), graph)
 
 
 def test_a_second_run_is_kept_out_and_a_stale_task_cannot_write(graph, tmp_path, monkeypatch):
-    once, begun, release, tasks = parts.write_partition, threading.Event(), threading.Event(), []
+    once, begun, release, tasks = write.write_partition, threading.Event(), threading.Event(), []
 
     def held(*args):
         tasks.append(args)
@@ -122,7 +122,7 @@ def test_a_second_run_is_kept_out_and_a_stale_task_cannot_write(graph, tmp_path,
         return once(*args)
 
     with monkeypatch.context() as patch, ThreadPoolExecutor(1) as pool:
-        patch.setattr(parts, "write_partition", held)
+        patch.setattr(write, "write_partition", held)
         first = pool.submit(graph.to_parquet, tmp_path / "out", partitions=2)
         begun.wait(60)
         try:

@@ -24,7 +24,7 @@ def test_every_pair_is_in_exactly_one_partition(weights, kind, partitions, schem
     plan = make_graph(kind, weights).plan(partitions=partitions, scheme=scheme)
     assert len(plan.partitions) == partitions
     for pair in itertools.product(range(len(weights)), repeat=2):
-        assert sum(part.share.start <= pair < part.share.stop for part in plan.partitions) == 1
+        assert sum(part.start <= pair < part.stop for part in plan.partitions) == 1
 
 
 @pytest.mark.usefixtures("small_tiles", "small_chunks")
@@ -51,7 +51,7 @@ def test_partitions_make_the_edges_that_the_plan_expects(kind, scheme, kernel):
 
 def test_ucp_splits_a_hub_and_counts_its_cap():
     plan = cl.ChungLu(cl.from_histogram([1e7, 2], [1, 1e6])).plan(partitions=64)
-    assert sum(part.share.stop.row == 0 for part in plan.partitions) > 40
+    assert sum(part.stop.row == 0 for part in plan.partitions) > 40
     assert costs_of(plan).max() < 1.001 * costs_of(plan).mean()
 
 
@@ -77,7 +77,7 @@ def test_counts_past_two_to_the_32_are_right():
     plan = cl.ChungLu(cl.constant(nodes, mean_degree=100)).plan(partitions=3)
     assert plan.num_nodes == nodes
     assert plan.expected_edges == pytest.approx(50 * (nodes - 1), rel=1e-12)
-    assert plan.partitions[1].share.stop.row == pytest.approx(nodes * (1 - 3**-0.5), rel=1e-3)
+    assert plan.partitions[1].stop.row == pytest.approx(nodes * (1 - 3**-0.5), rel=1e-3)
 
 
 @given(st.lists(st.integers(0, 20), max_size=40), st.integers(1, 50), st.integers(1, 9))

@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 
 from chunglu_dask.arrays import Floats
-from chunglu_dask.choices import UNDIRECTED
+from chunglu_dask.choices import SIDE_NAMES, UNDIRECTED
 from chunglu_dask.errors import CapWarning, warn
 from chunglu_dask.kernels.probability import ORIGINAL, probabilities
 from chunglu_dask.models.chung_lu.expected import neighbours
-from chunglu_dask.models.chung_lu.options import SIDE_NAMES, Options
-from chunglu_dask.models.sums import Cells
+from chunglu_dask.models.chung_lu.options import Options
+from chunglu_dask.models.sums import Bins
 from chunglu_dask.numerics import ordered_sum
 
 _TOLERATED_LOSS = 0.01
 
 
-def warn_of_cap(options: Options, sides: Sequence[Cells], expected_edges: float) -> None:
+def warn_of_cap(options: Options, sides: Sequence[Bins], expected_edges: float) -> None:
     """Warn if the heaviest node of a side, which loses most, loses more than 1% of its degree."""
     total, undirected = sides[0].total, options.kind == UNDIRECTED
     if options.variant_code != ORIGINAL or options.match_degrees or not total:
@@ -26,11 +26,11 @@ def warn_of_cap(options: Options, sides: Sequence[Cells], expected_edges: float)
         wanted = weights * (opposite.total / total)
         kept = neighbours(weights, opposite.population, total, ORIGINAL)
         if undirected:
-            wanted += options.own * (weights / total * weights)
-            kept += options.own * probabilities(weights, weights, total, ORIGINAL)
+            wanted += options.loop_term * (weights / total * weights)
+            kept += options.loop_term * probabilities(weights, weights, total, ORIGINAL)
         return wanted, kept
 
-    hubs = [degrees(side, cells.greatest[:1]) for side, cells in enumerate(sides)]
+    hubs = [degrees(side, bins.greatest[:1]) for side, bins in enumerate(sides)]
     # A pair is capped only if q exceeds 1, so a degree below 1 loses nothing but rounding.
     share, side = max(((w[0] - k[0]) / max(w[0], 1), i) for i, (w, k) in enumerate(hubs))
     if share > _TOLERATED_LOSS:

@@ -1,10 +1,6 @@
-"""The paper's cost of a node, c_u = e_u + 1, with the cap and the variant counted.
+"""What each row costs, with the cap and the variant counted. A run of rows lies in one band."""
 
-Within a band e_u falls linearly with rank, so a chunk of any size is a few pieces, and its
-running cost has a closed form.
-"""
-
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,56 +8,27 @@ from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.compiler import kernel
 from chunglu_dask.kernels.pairs import EVERYWHERE, Pairs, band_of, first_column, overlap
 from chunglu_dask.kernels.probability import probability
+from chunglu_dask.planning.costs import RowCosts
 
 
-class RowCosts(NamedTuple):
-    """The costs of consecutive rows, in pieces that each lie in one band."""
+@dataclass(frozen=True, eq=False)
+class BandCosts(RowCosts):
+    """Costs whose rows can be cut at any column."""
 
     pairs: Pairs
-    #: What a row costs besides its edges, in edges.
-    node_cost: float
-    starts: Ints
-    #: The edges expected of a piece's first row, and how many fewer each next row expects.
-    first_edges: Floats
-    decline: Floats
 
-    @property
-    def total(self) -> float:
-        return float(self._cost_before_row(self.starts[-1:])[0])
+    def _edges_in_row(self, rows: Ints, columns: Ints) -> Floats:
+        return _walk(self.pairs, rows, columns, np.full(len(rows), np.inf))[1]
 
-    def edges_before(self, rows: Ints, columns: Ints) -> Floats:
-        """Return the edges expected from the first row up to each pair."""
-        within = _walk(self.pairs, rows, columns, np.full(len(rows), np.inf))[1]
-        return self._edges_before_row(rows) + within
+    def _cut(self, rows: Ints, edges: Floats) -> Ints:
+        stops = np.where(edges > 0, self.pairs.columns.starts[-1], 0)
+        return _walk(self.pairs, rows, stops, edges)[0]
 
-    def locate(self, targets: Floats) -> Ints:
-        """Return the (row, column) at which the running cost reaches each target."""
-        low = np.full(len(targets), self.starts[0])
-        high = np.full(len(targets), self.starts[-1])
-        while (low < high).any():
-            middle = (low + high + 1) // 2
-            reached = self._cost_before_row(middle) > targets
-            low, high = np.where(reached, low, middle), np.where(reached, middle - 1, high)
-        left = targets - self._cost_before_row(low) - self.node_cost
-        inside = (left > 0) & (low < self.starts[-1])
-        stops = np.where(inside, self.pairs.columns.starts[-1], 0)
-        return np.column_stack([low, _walk(self.pairs, low, stops, left)[0]])
-
-    def _edges_before_row(self, rows: Ints) -> Floats:
-        def in_piece(piece: Ints, count: Ints) -> Floats:
-            return count * (self.first_edges[piece] - self.decline[piece] * (count - 1) / 2)
-
-        whole = in_piece(np.arange(len(self.decline)), np.diff(self.starts))
-        piece = np.searchsorted(self.starts[:-1], rows, side="right") - 1
-        before: Floats = np.concatenate([[0.0], np.cumsum(whole)])[piece]
-        return before + in_piece(piece, rows - self.starts[piece])
-
-    def _cost_before_row(self, rows: Ints) -> Floats:
-        costs: Floats = self._edges_before_row(rows) + self.node_cost * (rows - self.starts[0])
-        return costs
+    def _first_columns(self, rows: Ints) -> Ints:
+        return np.maximum(rows + self.pairs.diagonal, 0)
 
 
-def row_costs(pairs: Pairs, node_cost: float, start: int, stop: int) -> RowCosts:
+def band_costs(pairs: Pairs, overhead: float, start: int, stop: int) -> BandCosts:
     """Compute the costs of the rows `start` to `stop`."""
     bands = pairs.rows.starts
     starts = np.concatenate([[start], bands[(start < bands) & (bands < stop)], [stop]])
@@ -71,16 +38,7 @@ def row_costs(pairs: Pairs, node_cost: float, start: int, stop: int) -> RowCosts
     if pairs.diagonal != EVERYWHERE:  # each row has one pair fewer within its own band
         next_column = np.minimum(rows + pairs.diagonal + 1, pairs.columns.starts[-1])
         decline = _walk(pairs, rows, next_column, unlimited)[1]
-    return RowCosts(pairs, node_cost, starts, first_edges, decline)
-
-
-def join_costs(*chunks: RowCosts) -> RowCosts:
-    """Join the costs of consecutive chunks."""
-    return chunks[0]._replace(
-        starts=np.concatenate([*(chunk.starts[:-1] for chunk in chunks), chunks[-1].starts[-1:]]),
-        first_edges=np.concatenate([chunk.first_edges for chunk in chunks]),
-        decline=np.concatenate([chunk.decline for chunk in chunks]),
-    )
+    return BandCosts(starts, first_edges, decline, np.full(len(rows), overhead), pairs)
 
 
 def _walk(pairs: Pairs, rows: Ints, stops: Ints, budgets: Floats) -> tuple[Ints, Floats]:

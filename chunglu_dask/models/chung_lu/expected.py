@@ -1,25 +1,17 @@
 """Expected degrees, without visiting all pairs."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.compiler import kernel
 from chunglu_dask.kernels.probability import ORIGINAL, probability
+from chunglu_dask.models.sums import Population
 from chunglu_dask.numerics import MANTISSA_BITS
 
 #: The smooth variants are summed on a grid with this many mantissa bits, which errs by 1e-6.
 _GRID_SHIFT = MANTISSA_BITS - 8
 #: Below this q, p is q to 2 parts in 10^7, so the grid need not resolve lighter nodes.
 _LINEAR_Q = 2.0**-22
-
-
-class Population(NamedTuple):
-    """`counts[i]` nodes of weight `weights[i]`, in any order."""
-
-    weights: Floats
-    counts: Ints
 
 
 def neighbours(weights: Floats, others: Population, total: float, variant: int) -> Floats:

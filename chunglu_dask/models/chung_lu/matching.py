@@ -11,7 +11,8 @@ import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.kernels.probability import ORIGINAL, probabilities
-from chunglu_dask.models.chung_lu.expected import Population, neighbours
+from chunglu_dask.models.chung_lu.expected import neighbours
+from chunglu_dask.models.sums import Population
 from chunglu_dask.numerics import exps, logs, ordered_sum
 
 #: Relative errors in a degree: where the solver stops, and the worst that it may return.
@@ -29,7 +30,7 @@ class Classes(NamedTuple):
     degrees: Floats
     counts: Ints
     #: The class that the same nodes have on the opposite side, or -1 if it doesn't matter.
-    twins: Ints
+    opposites: Ints
 
 
 class Unreachable(Exception):
@@ -40,21 +41,24 @@ class Unreachable(Exception):
         self.side, self.index, self.reachable = side, index, reachable
 
 
-def fit_factors(sides: Sequence[Classes], total: float, variant: int, own: int) -> list[Floats]:
+def fit_factors(
+    sides: Sequence[Classes], total: float, variant: int, loop_term: int
+) -> list[Floats]:
     """Return what to multiply each class's degree by to get its weight.
 
-    An undirected graph has one side, its own opposite. `own` is what a node's pair with itself
-    adds to its degree beyond counting as any other pair: -1, 0 or 1.
+    An undirected graph has one side, its own opposite. `loop_term` is that of `Options`.
     """
     if not total:
         return [np.ones(len(side.degrees)) for side in sides]
     for index in range(len(sides)):
-        _check_supply(sides, index, own)
+        _check_supply(sides, index, loop_term)
     cuts = np.cumsum([len(side.degrees) for side in sides])[:-1]
     wanted = np.concatenate([side.degrees for side in sides])
 
     def degrees_with(log_factors: Floats) -> Floats:
-        return _degrees(np.split(wanted * exps(log_factors), cuts), sides, total, variant, own)
+        return _degrees(
+            np.split(wanted * exps(log_factors), cuts), sides, total, variant, loop_term
+        )
 
     settled = trial = best = np.zeros(len(wanted))
     least_error = milestone = np.inf
@@ -80,13 +84,13 @@ def fit_factors(sides: Sequence[Classes], total: float, variant: int, own: int) 
 
 
 def _degrees(
-    weights: Sequence[Floats], sides: Sequence[Classes], total: float, variant: int, own: int
+    weights: Sequence[Floats], sides: Sequence[Classes], total: float, variant: int, loop_term: int
 ) -> Floats:
     degrees = []
     for side, mine, other, theirs in zip(sides, weights, sides[::-1], weights[::-1], strict=True):
-        twin = np.where(side.twins >= 0, theirs[side.twins], 0.0)
+        itself = np.where(side.opposites >= 0, theirs[side.opposites], 0.0)
         everyone = neighbours(mine, Population(theirs, other.counts), total, variant)
-        degrees.append(everyone + own * probabilities(mine, twin, total, variant))
+        degrees.append(everyone + loop_term * probabilities(mine, itself, total, variant))
     return np.concatenate(degrees)
 
 
@@ -96,7 +100,7 @@ def _normalised(factors: list[Floats], sides: Sequence[Classes], total: float) -
     return [f * (opposite / total) for f, opposite in zip(factors, sums[::-1], strict=True)]
 
 
-def _check_supply(sides: Sequence[Classes], index: int, own: int) -> None:
+def _check_supply(sides: Sequence[Classes], index: int, loop_term: int) -> None:
     """Refuse k hubs that ask for more than all nodes, giving at most k edges each, can supply.
 
     These are the conditions of Erdos and Gallai, or of Gale and Ryser, with the supply rounded
@@ -109,7 +113,7 @@ def _check_supply(sides: Sequence[Classes], index: int, own: int) -> None:
     supply = neighbours(1 / hubs, Population(other.degrees, other.counts), 1.0, ORIGINAL) * hubs
     if len(sides) == 1:
         # A hub is no neighbour of itself, unless a loop makes it one twice over.
-        supply += hubs if own > 0 else -hubs * (degrees >= hubs)
+        supply += hubs if loop_term > 0 else -hubs * (degrees >= hubs)
     served = supply / np.cumsum(degrees * counts)
     if served.min() < 1 - _ACCEPTED:
         raise Unreachable(index, int(order[0]), degrees[0] * served.min())

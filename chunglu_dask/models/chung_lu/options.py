@@ -2,11 +2,8 @@
 
 from dataclasses import dataclass
 
-from chunglu_dask.choices import BIPARTITE, DIRECTED, KINDS, UNDIRECTED, VARIANTS
+from chunglu_dask.choices import BIPARTITE, UNDIRECTED, VARIANTS
 from chunglu_dask.errors import InputError, one_of
-
-#: What a kind of graph calls each of its sets of weights.
-SIDE_NAMES = {UNDIRECTED: ("",), DIRECTED: ("out-", "in-"), BIPARTITE: ("left ", "right ")}
 
 
 @dataclass(frozen=True)
@@ -19,7 +16,6 @@ class Options:
     match_degrees: bool
 
     def __post_init__(self) -> None:
-        one_of("kind", self.kind, KINDS)
         one_of("variant", self.variant, VARIANTS)
         if self.loops and self.kind == BIPARTITE:
             raise InputError("A bipartite graph can't have loops: every edge joins the two sides.")
@@ -29,7 +25,7 @@ class Options:
         return VARIANTS.index(self.variant)
 
     @property
-    def own(self) -> int:
+    def loop_term(self) -> int:
         """What a node's pair with itself adds to its degree, beyond counting as any other pair."""
         if self.loops:
             return 1 if self.kind == UNDIRECTED else 0

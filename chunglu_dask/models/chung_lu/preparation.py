@@ -1,58 +1,67 @@
-"""All that follows from the weights and the model options, and so is the same for every seed."""
+"""All that follows from the weights and the options, and so is the same for every seed.
+
+The steps, in order: sum, fit, count the expected edges, band, tile, rank.
+"""
 
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 from dask.delayed import delayed
 
-from chunglu_dask.arrays import frozen
-from chunglu_dask.choices import DIRECTED, UNDIRECTED
-from chunglu_dask.cluster.tasks import Compute
-from chunglu_dask.errors import InputError
+from chunglu_dask.arrays import Ints, frozen
+from chunglu_dask.choices import UNDIRECTED
+from chunglu_dask.cluster.runner import Runner
+from chunglu_dask.cluster.tasks import Compute, shared
 from chunglu_dask.kernels.pairs import ABOVE, EVERYWHERE, ON, Pairs
 from chunglu_dask.kernels.probability import probabilities
 from chunglu_dask.kernels.tiles import TILE_LOAD, Tiling, cut_tiles
 from chunglu_dask.models.chung_lu.bands import MOST_BANDS, group_bands
 from chunglu_dask.models.chung_lu.expected import neighbours
-from chunglu_dask.models.chung_lu.fitting import Fit, Prominence, classes_of, prominence
-from chunglu_dask.models.chung_lu.matching import Unreachable, fit_factors
-from chunglu_dask.models.chung_lu.options import SIDE_NAMES, Options
-from chunglu_dask.models.sides import check_paired_labels, describe_node, paired_cells, survey
+from chunglu_dask.models.chung_lu.fitting import Fit, match_degrees
+from chunglu_dask.models.chung_lu.options import Options
+from chunglu_dask.models.chung_lu.ranking import Ranking, RunRanking, TableRanking, first_ranks
+from chunglu_dask.models.sides import Nodes, Sides
+from chunglu_dask.models.sums import ChunkCounts
+from chunglu_dask.models.table import can_send
 from chunglu_dask.numerics import ordered_sum
-from chunglu_dask.weights.checks import show
-from chunglu_dask.weights.containers import Weights
-from chunglu_dask.weights.weighing import Scales, Weighed
+from chunglu_dask.weights.containers import Histogram
 
-#: How far the sums of two sides may differ, as a share of the larger.
-_SUM_TOLERANCE = 1e-6
 #: The lightest nodes of a side may waste this many draws for each edge.
 _WASTE = 0.005
 
 
-class Model:
-    """Checked and summed weights, fitted if need be. It holds nothing of size n but its input."""
+class Preparation:
+    """Until it is asked for rankings, it holds nothing of size n."""
 
-    def __init__(self, options: Options, sides: Sequence[Weights], compute: Compute) -> None:
+    def __init__(self, options: Options, sides: Sides, runner: Runner | None) -> None:
         self.options = options
-        self.sides = sides
-        self.surveys = [survey(side, compute) for side in sides]
-        self.weight_sum = self.surveys[0].total
-        self._check_sums()
-        if options.kind == DIRECTED:
-            check_paired_labels(sides, compute)
-        #: Of the model's weights, as opposed to the requested ones in `surveys`.
-        self.cells = [side.cells for side in self.surveys]
-        self.scales = Scales(options, self.weight_sum)
+        self._rankings: dict[tuple[int, bool], Ranking] = {}
+        sums, compute = sides.sums(runner), sides.reader(runner)
+        self.fit = Fit(options, [side.bins for side in sums], sums[0].total)
         if options.match_degrees:
-            self._match_degrees(compute)
+            self.fit = match_degrees(self.fit, sides, compute)
 
-        rows, columns = self.cells[0], self.cells[-1]
-        reach = neighbours(rows.means, columns.population, self.scales.total, options.variant_code)
+        rows, columns = self.fit.bins[0], self.fit.bins[-1]
+        reach = neighbours(rows.means, columns.population, self.fit.total, options.variant_code)
         #: The sum of p over all ordered pairs. Unlike `expected_edges`, no chunking changes a bit.
         self._pair_sum = ordered_sum(reach * rows.counts)
-        ends = max(self._pair_sum + options.own * self._loop_sum(compute), 0.0)
+        ends = max(self._pair_sum + options.loop_term * self._loop_sum(sides, compute), 0.0)
         self.expected_edges = ends / 2 if options.kind == UNDIRECTED else ends
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_rankings": {}}
+
+    def _loop_sum(self, sides: Sides, compute: Compute) -> float:
+        """Sum p over each node's pair with itself."""
+        if self.options.kind == UNDIRECTED:
+            weights, counts = self.fit.bins[0].population
+            loops = probabilities(weights, weights, self.fit.total, self.options.variant_code)
+            return ordered_sum(loops * counts)
+        if not self.options.loop_term:
+            return 0.0
+        task = delayed(partial(_sum_loops, self.fit))
+        return math.fsum(compute([task(nodes) for nodes in sides.runs(0)]))
 
     @cached_property
     def pairs(self) -> Pairs:
@@ -64,61 +73,49 @@ class Model:
         """The planner's bands."""
         return self._banded(MOST_BANDS)
 
+    def _banded(self, most_bands: int) -> Pairs:
+        undirected = self.options.kind == UNDIRECTED
+        negligible = _WASTE * self._pair_sum / (2 if undirected else 1)
+        bands = [group_bands(bins, most_bands, negligible) for bins in self.fit.bins]
+        diagonal = (ON if self.options.loops else ABOVE) if undirected else EVERYWHERE
+        total, variant = self.fit.total, self.options.variant_code
+        return frozen(Pairs(bands[0], bands[-1], total, variant, diagonal))
+
     @cached_property
     def tiling(self) -> Tiling:
         return frozen(cut_tiles(self.pairs, TILE_LOAD))
 
-    def _banded(self, most_bands: int) -> Pairs:
-        undirected = self.options.kind == UNDIRECTED
-        negligible = _WASTE * self._pair_sum / (2 if undirected else 1)
-        bands = [group_bands(cells, most_bands, negligible) for cells in self.cells]
-        diagonal = (ON if self.options.loops else ABOVE) if undirected else EVERYWHERE
-        total, variant = self.scales.total, self.options.variant_code
-        return frozen(Pairs(bands[0], bands[-1], total, variant, diagonal))
-
-    def _check_sums(self) -> None:
-        first, second = self.surveys[0].total, self.surveys[-1].total
-        if abs(first - second) > _SUM_TOLERANCE * max(first, second):
-            names = SIDE_NAMES[self.options.kind]
-            raise InputError(
-                f"The {names[0]}weights sum to {show(first)}, but the {names[1]}weights to "
-                f"{show(second)}. Every edge adds 1 to each, so they must agree; scale one side."
+    def ranking(self, sides: Sides, side: int, runner: Runner, invertible: bool) -> Ranking:
+        """Return a side's ranking, in a form that the workers of `runner` can use."""
+        weights = sides[side]
+        mapped = not (sides.in_memory and can_send(len(weights), runner))
+        if invertible or (side, mapped) not in self._rankings:
+            self._rankings[side, mapped] = (
+                RunRanking(self.fit.weights(sides.whole(side)), weights.counts)
+                if isinstance(weights, Histogram)
+                else self._sorted(
+                    sides, side, runner, TableRanking(len(weights), invertible, mapped)
+                )
             )
+        ranking = self._rankings[side, mapped]
+        if isinstance(ranking, TableRanking):
+            ranking.table.require_visible(runner)
+        return ranking
 
-    def _match_degrees(self, compute: Compute) -> None:
-        options, cells = self.options, self.cells
-        above: Sequence[Prominence | None] = [None] * len(cells)
-        if options.kind == DIRECTED and not options.loops:
-            above = limits = [prominence(cells[i], cells[1 - i]) for i in (0, 1)]
-            sides = self.sides
-            cells = [paired_cells(sides[i], sides[1 - i], limits[i], compute) for i in (0, 1)]
-        try:
-            factors = fit_factors(
-                classes_of(cells), self.weight_sum, options.variant_code, options.own
-            )
-        except Unreachable as worst:
-            asked = cells[worst.side].greatest[worst.index]
-            raise InputError(
-                f"{describe_node(self.sides[worst.side], asked, compute)}: no graph has these "
-                f"degrees. This node asks for {SIDE_NAMES[options.kind][worst.side]}degree "
-                f"{show(asked)}, but can reach only about {worst.reachable:.7g}. Lower the "
-                "largest degrees, add nodes, or leave out match_degrees."
-            ) from None
-        self.cells = [side.scaled(by) for side, by in zip(cells, factors, strict=True)]
-        fits = [Fit(cells[i].keys, factors[i], above[i]) for i in range(len(cells))]
-        self.scales = Scales(options, self.cells[0].total, fits)
-
-    def _loop_sum(self, compute: Compute) -> float:
-        """Sum p over each node's pair with itself."""
-        if self.options.kind == UNDIRECTED:
-            weights, counts = self.cells[0].population
-            total, variant = self.scales.total, self.options.variant_code
-            return ordered_sum(probabilities(weights, weights, total, variant) * counts)
-        if not self.options.own:
-            return 0.0
-        chunks = self.scales.tasks(self.sides, 0)
-        return math.fsum(compute([delayed(_sum_loops)(self.scales, nodes) for nodes in chunks]))
+    def _sorted(self, sides: Sides, side: int, runner: Runner, ranking: TableRanking) -> Ranking:
+        ranking.table.require_visible(runner)
+        counted = sides.sums()[side].chunks
+        places = zip(counted, first_ranks(counted), strict=True)
+        task = delayed(partial(_place, self.fit, ranking))
+        chunks = zip(sides.runs(side), places, strict=True)
+        tasks = [task(nodes, shared(place)) for nodes, place in chunks]
+        ranking.is_identity = all(sides.reader(runner)(tasks))
+        return ranking
 
 
-def _sum_loops(scales: Scales, nodes: Weighed) -> float:
-    return ordered_sum(scales.loop_probabilities(nodes) * nodes.requested.counts)
+def _sum_loops(fit: Fit, nodes: Nodes) -> float:
+    return ordered_sum(fit.loop_probabilities(nodes) * nodes.weights.counts)
+
+
+def _place(fit: Fit, ranking: TableRanking, nodes: Nodes, place: tuple[ChunkCounts, Ints]) -> bool:
+    return ranking.place(nodes.weights, fit.weights(nodes), *place)

@@ -1,11 +1,10 @@
-"""Ranking per-node weights by a counting sort, in which each chunk places its own nodes."""
+"""Ranking nodes by coarse bin, from the top, and within a bin by index.
 
-import contextlib
-import os
+Per-node weights get a counting sort, in which each chunk places its own nodes.
+"""
+
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,61 +12,44 @@ from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.compiler import kernel
 from chunglu_dask.errors import InputError
 from chunglu_dask.kernels.pairs import RankedWeights
-from chunglu_dask.models.chung_lu.bands import GRADE_BITS, grades_of
-from chunglu_dask.models.sums import TAG_BITS, Census, digest_of
+from chunglu_dask.models.sums import ChunkCounts, digest_of
+from chunglu_dask.models.table import NodeTable
 from chunglu_dask.numerics import MANTISSA_BITS, bits_of, u64
-from chunglu_dask.storage.scratch import Scratch
-from chunglu_dask.weights.containers import Chunk
+from chunglu_dask.weights.containers import COARSE_BITS, Chunk
 
-#: The rows of a table: weights by rank (their bits), ids by rank and, if asked for, ranks by id.
-_WEIGHTS, _IDS, _RANKS = range(3)
+#: The rows of a table: the bits of weights by rank, indices by rank, and maybe ranks by index.
+_WEIGHTS, _INDICES, _RANKS = range(3)
 _NO_ENTRIES = frozen(np.empty(0, np.int64))
 
 
-class ChunkGrades(NamedTuple):
-    """How many of a chunk's nodes have each grade, from the top grade down."""
-
-    grades: Ints
-    counts: Ints
-    digest: int
-
-
-def count_grades(census: Census) -> ChunkGrades:
-    """Coarsen a chunk's census to what its ranking needs."""
-    cells = census.cells()
-    grades = grades_of(cells.keys >> TAG_BITS)
-    firsts = np.flatnonzero(np.diff(grades, prepend=-1))
-    return ChunkGrades(grades[firsts], np.add.reduceat(cells.counts, firsts), census.digest)
-
-
-def first_ranks(chunks: Sequence[ChunkGrades]) -> list[Ints]:
-    """Return, for each chunk and each of its grades, the rank of its first such node."""
-    grades = np.concatenate([chunk.grades for chunk in chunks])
+def first_ranks(chunks: Sequence[ChunkCounts]) -> list[Ints]:
+    """Return, for each chunk and each of its coarse bins, the rank of its first such node."""
+    bins = np.concatenate([chunk.coarse_bins for chunk in chunks])
     counts = np.concatenate([chunk.counts for chunk in chunks])
-    order = np.argsort(-grades, kind="stable")
+    order = np.argsort(-bins, kind="stable")
     ranks = np.empty_like(counts)
     ranks[order] = np.cumsum(counts[order]) - counts[order]
-    return np.split(ranks, np.cumsum([len(chunk.grades) for chunk in chunks])[:-1])
+    return np.split(ranks, np.cumsum([len(chunk.counts) for chunk in chunks])[:-1])
 
 
 class Ranking(ABC):
     """What is looked up by rank. Nodes of weight 0 come last, and are never looked up."""
 
-    #: Whether each node's rank is its position in the weights. The two tables are then unused.
-    ids_are_ranks = True
+    #: Whether each node's rank is its index. The two tables are then unused.
+    is_identity = True
 
     @property
     @abstractmethod
     def weights(self) -> RankedWeights: ...
 
     @property
-    def ids(self) -> Ints:
-        """Each rank's position in the weights."""
+    def indices(self) -> Ints:
+        """Each rank's index in the weights."""
         return _NO_ENTRIES
 
     @property
     def ranks(self) -> Ints:
-        """The inverse of `ids`, if it was asked for, with -1 for nodes of weight 0."""
+        """The inverse of `indices`, if it was asked for, with -1 for nodes of weight 0."""
         return _NO_ENTRIES
 
 
@@ -84,40 +66,25 @@ class RunRanking(Ranking):
 
 
 class TableRanking(Ranking):
-    """The ranking of per-node weights: in memory, or in a file under `scratch` that is mapped."""
+    """The ranking of per-node weights."""
 
-    def __init__(self, nodes: int, with_ranks: bool, scratch: Scratch | None) -> None:
-        self.shape = (3 if with_ranks else 2, max(nodes, 1))
-        self.scratch = scratch
-        if scratch:
-            self.path = scratch.path / "ranking"
-            with self.path.open("wb") as file:
-                file.truncate(8 * self.shape[0] * self.shape[1])
-        else:
-            self.array = np.empty(self.shape, np.int64)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_table"}
-
-    @cached_property
-    def _table(self) -> Ints:
-        mapped = self.scratch is not None
-        return frozen(np.memmap(self.path, np.int64, "r", 0, self.shape) if mapped else self.array)
+    def __init__(self, nodes: int, invertible: bool, mapped: bool) -> None:
+        self.table = NodeTable(3 if invertible else 2, nodes, mapped)
 
     @property
     def weights(self) -> RankedWeights:
-        return RankedWeights(self._table[_WEIGHTS].view(np.float64), _NO_ENTRIES)
+        return RankedWeights(self.table.rows[_WEIGHTS].view(np.float64), _NO_ENTRIES)
 
     @property
-    def ids(self) -> Ints:
-        return self._table[_IDS, :]
+    def indices(self) -> Ints:
+        return self.table.rows[_INDICES, :]
 
     @property
     def ranks(self) -> Ints:
-        return self._table[_RANKS, :]
+        return self.table.rows[_RANKS, :]
 
-    def place(self, chunk: Chunk, weights: Floats, counted: ChunkGrades, ranks: Ints) -> bool:
-        """Enter a chunk's nodes with the given `weights`; return whether their ids are ranks.
+    def place(self, chunk: Chunk, weights: Floats, counted: ChunkCounts, ranks: Ints) -> bool:
+        """Enter a chunk's nodes with the given `weights`; return whether ranks are indices.
 
         `ranks` are the chunk's `first_ranks`. Doing this twice does no harm.
         """
@@ -126,68 +93,45 @@ class TableRanking(Ranking):
                 f"The weights from position {chunk.start} on changed while they were being read."
             )
         starts = np.cumsum(counted.counts) - counted.counts
-        ids, ranked = _sort_by_grade(chunk, weights, counted, starts)
+        indices, ranked = _sort_by_bin(chunk, weights, counted, starts)
         shifts = ranks - starts
         firsts = np.flatnonzero(np.diff(shifts, prepend=-(2**62)))  # neighbours join in one write
-        with self._writer() as write:
-            for first, stop in zip(firsts, [*starts[firsts[1:]], len(ids)], strict=False):
+        with self.table.writer() as write:
+            for first, stop in zip(firsts, [*starts[firsts[1:]], len(indices)], strict=False):
                 write(_WEIGHTS, ranks[first], ranked[starts[first] : stop])
-                write(_IDS, ranks[first], ids[starts[first] : stop])
-            if self.shape[0] > _RANKS:
-                by_id = np.full(len(weights), -1)
-                by_id[ids - chunk.start] = np.repeat(shifts, counted.counts) + np.arange(len(ids))
-                write(_RANKS, chunk.start, by_id)
-        # Within a grade ids ascend, so its first and last tell.
-        return all((ids[starts + i] == ranks + i).all() for i in (0, counted.counts - 1))
-
-    @contextlib.contextmanager
-    def _writer(self) -> Iterator[Any]:
-        if not self.scratch:
-
-            def assign(row: int, start: int, values: Ints) -> None:
-                self.array[row, start : start + len(values)] = values
-
-            yield assign
-            return
-        # Not through a map: hosts that wrote back whole pages would undo each other's work.
-        descriptor = os.open(self.path, os.O_WRONLY)
-
-        def write(row: int, start: int, values: Ints) -> None:
-            data, offset = values.data.cast("B"), 8 * (row * self.shape[1] + int(start))
-            while data:
-                written = os.pwrite(descriptor, data, offset)
-                data, offset = data[written:], offset + written
-
-        try:
-            yield write
-        finally:
-            os.close(descriptor)
+                write(_INDICES, ranks[first], indices[starts[first] : stop])
+            if self.table.shape[0] > _RANKS:
+                by_index, places = np.full(len(weights), -1), np.arange(len(indices))
+                by_index[indices - chunk.start] = np.repeat(shifts, counted.counts) + places
+                write(_RANKS, chunk.start, by_index)
+        # Within a bin indices ascend, so its first and last tell.
+        return all((indices[starts + i] == ranks + i).all() for i in (0, counted.counts - 1))
 
 
-def _sort_by_grade(chunk: Chunk, weights: Floats, counted: ChunkGrades, starts: Ints) -> Ints:
-    """Return the ids of the nodes of positive weight in rank order, and their weights' bits."""
+def _sort_by_bin(chunk: Chunk, weights: Floats, counted: ChunkCounts, starts: Ints) -> Ints:
+    """Return the indices of the nodes of positive weight by rank, and their weights' bits."""
     table = np.empty((2, counted.counts.sum()), np.int64)
     if table.size:
-        lowest = counted.grades[-1]
-        cursors = np.zeros(counted.grades[0] - lowest + 1, np.int64)
-        cursors[counted.grades - lowest] = starts
+        lowest = counted.coarse_bins[-1]
+        cursors = np.zeros(counted.coarse_bins[0] - lowest + 1, np.int64)
+        cursors[counted.coarse_bins - lowest] = starts
         _scatter(chunk.start, frozen(chunk.values), frozen(weights), lowest, cursors, *table)
     return table
 
 
 @kernel
 def _scatter(
-    first_id: int,
+    first: int,
     values: Floats,
     weights: Floats,
     lowest: int,
     cursors: Ints,
-    ids: Ints,
+    indices: Ints,
     bits: Ints,
 ) -> None:
     for i in range(len(values)):
         if values[i] > 0:
-            slot = u64((bits_of(values[i]) >> (MANTISSA_BITS - GRADE_BITS)) - lowest)
+            slot = u64((bits_of(values[i]) >> (MANTISSA_BITS - COARSE_BITS)) - lowest)
             place = u64(cursors[slot])
-            ids[place], bits[place] = first_id + i, bits_of(weights[i])
+            indices[place], bits[place] = first + i, bits_of(weights[i])
             cursors[slot] += 1

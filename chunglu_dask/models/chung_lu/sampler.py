@@ -1,70 +1,106 @@
-"""Making the edges of any share of a graph. A sampler is all that a task needs for that."""
+"""Making the edges of a Chung-Lu graph with either kernel."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from chunglu_dask.arrays import Edges, Ints, frozen
+from chunglu_dask.choices import DIRECTED
 from chunglu_dask.kernels import fast, reference
-from chunglu_dask.kernels.batches import edges_before
-from chunglu_dask.kernels.pairs import Pairs
+from chunglu_dask.kernels.batches import drop_loops, edges_before, look_up
+from chunglu_dask.kernels.pairs import Position
 from chunglu_dask.kernels.streams import seed_key
-from chunglu_dask.kernels.tiles import Tiling, tile_holding
-from chunglu_dask.models.numbering import Naming
-from chunglu_dask.planning.schemes import Share
+from chunglu_dask.kernels.tiles import Tiling, tile_holding, tile_starts
+from chunglu_dask.models.chung_lu.preparation import Preparation
+from chunglu_dask.models.chung_lu.ranking import Ranking
+from chunglu_dask.models.numbering import Numbering
+from chunglu_dask.models.sampler import BATCH_EDGES, Sampler
+from chunglu_dask.planning.partition import Partition
 
-#: Enough to hide Python's share of the work, also when dozens of threads contend for the GIL.
-BATCH_EDGES = 2**18
 
-
-class Sampler:
+class ChungLuSampler(Sampler):
     """The fast kernel if there is a `tiling`, else the reference kernel."""
 
     def __init__(
-        self, pairs: Pairs, tiling: Tiling | None, naming: Naming, seed: int, expected_edges: float
+        self,
+        numbering: Numbering,
+        preparation: Preparation,
+        rankings: Sequence[Ranking],
+        tiling: Tiling | None,
+        seed: int,
     ) -> None:
-        self.pairs = pairs
+        super().__init__(numbering)
+        self.bands = preparation.pairs
         self.tiling = tiling
-        self.naming = naming
+        self.rankings = (rankings[0], rankings[-1])
+        self.ranks_are_indices = all(ranking.is_identity for ranking in rankings)
+        self.drops_loops = numbering.kind == DIRECTED and not preparation.options.loops
         self.key = seed_key(seed, "edges")
-        self.batch_edges = int(min(2 * expected_edges + 64, BATCH_EDGES))
+        self.batch_edges = int(min(2 * preparation.expected_edges + 64, BATCH_EDGES))
 
-    def batches(self, share: Share) -> Iterator[Edges]:
-        """Yield the edges of `share` in new arrays, in the order of their ranks. Some are empty."""
-        if share.start >= share.stop:
+    def pairs(self, partition: Partition) -> Iterator[Edges]:
+        if partition.start >= partition.stop:
             return
-        pairs = frozen(self.pairs)
-        made = (
-            self._tiles(pairs, frozen(self.tiling), share)
-            if self.tiling
-            else self._rows(pairs, share)
-        )
+        made = self._tiles(self.tiling, partition) if self.tiling else self._rows(partition)
         for rows, columns in made:
             # Units are made whole and trimmed, so no boundary can change a draw.
-            start = edges_before(rows, columns, *share.start)
-            stop = edges_before(rows, columns, *share.stop)
-            yield self.naming.to_edges(rows[start:stop], columns[start:stop])
+            start = edges_before(rows, columns, *partition.start)
+            stop = edges_before(rows, columns, *partition.stop)
+            yield rows[start:stop], columns[start:stop]
 
-    def _tiles(self, pairs: Pairs, tiling: Tiling, share: Share) -> Iterator[Edges]:
-        row_ranking, column_ranking = self.naming.rankings
+    def to_edges(self, rows: Ints, columns: Ints) -> Edges:
+        src, dst = super().to_edges(rows, columns)
+        # A loop has equal ids, which equal ranks need not be.
+        count = drop_loops(src, dst) if self.drops_loops else len(src)
+        return src[:count], dst[:count]
+
+    def holds(self, partition: Partition, rows: Ints, columns: Ints) -> bool:
+        if partition.stride == 1 or not self.tiling:
+            return super().holds(partition, rows, columns)
+        pairs, tiling = frozen(self.bands), frozen(self.tiling)
+        first, last = (
+            tile_holding(pairs, tiling, Position(int(rows[i]), int(columns[i]))) for i in (0, -1)
+        )
+        first += (partition.turn - first) % partition.stride
+        mine = np.arange(first, last + 1, partition.stride)
+        before = [
+            sum(edges_before(rows, columns, *at) for at in zip(*starts, strict=True))
+            for starts in (tile_starts(pairs, tiling, mine + k) for k in (0, 1))
+        ]
+        return before[1] - before[0] == len(rows)
+
+    def _to_indices(self, side: int, ranks: Ints) -> Ints:
+        if not self.rankings[side].is_identity:
+            look_up(self.rankings[side].indices, 0, ranks)
+        return ranks
+
+    def _to_ranks(self, side: int, indices: Ints) -> Ints:
+        if self.rankings[side].is_identity:
+            indices[indices >= (self.bands.rows, self.bands.columns)[side].starts[-1]] = -1
+        else:
+            look_up(self.rankings[side].ranks, 0, indices)
+        return indices
+
+    def _tiles(self, tiling: Tiling, partition: Partition) -> Iterator[Edges]:
+        pairs, tiling = frozen(self.bands), frozen(tiling)
+        row_ranking, column_ranking = self.rankings
         work = fast.new_workspace(pairs, row_ranking.weights, column_ranking.weights, tiling)
-        cursor = np.array([tile_holding(pairs, tiling, share.start) + share.turn])
-        stop = min(tile_holding(pairs, tiling, share.stop) + 1, int(tiling.first_tile[-1]))
+        cursor = np.array([tile_holding(pairs, tiling, partition.start) + partition.turn])
+        stop = min(tile_holding(pairs, tiling, partition.stop) + 1, int(tiling.first_tile[-1]))
 
         def fill(src: Ints, dst: Ints) -> int:
-            return fast.fill(work, self.key, cursor, stop, share.stride, src, dst)
+            return fast.fill(work, self.key, cursor, stop, partition.stride, src, dst)
 
         return _drain(fill, cursor, stop, self.batch_edges + work.room)
 
-    def _rows(self, pairs: Pairs, share: Share) -> Iterator[Edges]:
-        weights = [ranking.weights for ranking in self.naming.rankings]
-        cursor = np.array([share.start.row + share.turn, 0, 0])
-        stop = min(share.stop.row + (share.stop.column > 0), int(pairs.rows.starts[-1]))
+    def _rows(self, partition: Partition) -> Iterator[Edges]:
+        pairs, rows = frozen(self.bands), partition.rows
+        row_weights, column_weights = (ranking.weights for ranking in self.rankings)
+        cursor, stop = np.array([rows.start, 0, 0]), min(rows.stop, int(pairs.rows.starts[-1]))
 
         def fill(src: Ints, dst: Ints) -> int:
-            row_weights, column_weights = weights
             return reference.fill(
-                pairs, row_weights, column_weights, self.key, cursor, stop, share.stride, src, dst
+                pairs, row_weights, column_weights, self.key, cursor, stop, rows.step, src, dst
             )
 
         return _drain(fill, cursor, stop, self.batch_edges)

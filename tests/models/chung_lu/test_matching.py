@@ -31,8 +31,8 @@ def test_every_node_expects_the_degree_it_asked_for(kind, variant, loops, tmp_pa
     assert graph.expected_edges == pytest.approx(requested.sum() / 2, rel=1e-4)
 
 
-def test_only_prominent_nodes_need_their_other_weight(monkeypatch, tmp_path):
-    monkeypatch.setattr(fitting, "_PROMINENT_NODES", 1000)
+def test_only_hubs_need_their_other_weight(monkeypatch, tmp_path):
+    monkeypatch.setattr(fitting, "_HUBS", 1000)
     graph = make_graph(
         "directed", np.append(np.minimum(pareto(3000), 300), 1500), match_degrees=True
     )

@@ -35,8 +35,8 @@ def test_a_real_histogram_gives_its_edges_with_no_loop_and_no_repeat(real_data, 
 @pytest.mark.parametrize("name", [*EXPECTED_EDGES, "TwitterWWW_degseq_in.dat"])
 def test_matched_degrees_are_within_a_thousandth(real_data, name, variant):
     histogram = cl.read_histogram(real_data / name)
-    model = cl.ChungLu(histogram, match_degrees=True, variant=variant)._sample.preparation.model()
-    fitted, counts = model.scales.weigh_whole(model.sides, 0).weights, histogram.counts
+    model = cl.ChungLu(histogram, match_degrees=True, variant=variant)._model
+    fitted, counts = model.preparation().fit.weights(model.sides.whole(0)), histogram.counts
     formula = {"original": lambda q: np.minimum(q, 1), "maxent": lambda q: q / (1 + q)}.get(
         variant, lambda q: -np.expm1(-q)
     )

@@ -1,0 +1,68 @@
+"""Graphs with given expected degrees."""
+
+from typing import Any
+
+from chunglu_dask.api.graph import checked_seed
+from chunglu_dask.api.kinds import DegreeGraph, sides_of
+from chunglu_dask.arrays import Floats
+from chunglu_dask.choices import FAST
+from chunglu_dask.models.chung_lu.model import ChungLuModel
+from chunglu_dask.models.chung_lu.options import Options
+
+
+class ChungLu(DegreeGraph):
+    """A random graph in which each pair is an edge, independently, with probability `p`.
+
+    With `S` the sum of the weights and `q = w_u * w_v / S`, `p` is `min(q, 1)` for the variant
+    "original", `q / (1 + q)` for "maxent" and `1 - exp(-q)` for "norros-reittu". A node's
+    expected degree is thus close to its weight unless it is a hub; see `expected_degrees`.
+
+    In a directed graph `q = out_u * in_v / S`, and in a bipartite one `left_u * right_v / S`.
+
+    No edge is made until it is asked for, and then in time O(n + m). The edges depend only on the
+    weights and the arguments here, not on where or in how many pieces they are made.
+
+    Args:
+        weights: One for each node (a list, a dict, or a NumPy, pandas, Arrow or Dask array), or
+            a `Weights`, as `read_degrees`, `read_histogram` and `power_law` return.
+        seed: Any whole number from 0. By default one is drawn; see the attribute `seed`.
+        variant: The formula for `p`.
+        loops: Whether a node is also paired with itself. A loop adds 2 to its degree.
+        match_degrees: Solve for the weights whose expected degrees are the given ones.
+        shuffle_ids: Number the nodes in a seeded random order.
+        kernel: "fast", or "reference" for the paper's. They give different samples of one model.
+
+    Example:
+        >>> graph = ChungLu([3, 2, 2, 2, 1], seed=1)
+        >>> round(graph.expected_edges, 1)
+        3.9
+
+    After Alam and Khan, "Parallel Algorithms for Generating Random Networks with Given Degree
+    Sequences", arXiv:1406.1215.
+    """
+
+    _model: ChungLuModel
+
+    def __init__(
+        self,
+        weights: Any,
+        *,
+        seed: int | None = None,
+        variant: str = "original",
+        loops: bool = False,
+        match_degrees: bool = False,
+        shuffle_ids: bool = False,
+        kernel: str = FAST,
+    ) -> None:
+        sides = sides_of(weights)
+        model = ChungLuModel(
+            sides=sides,
+            seed=checked_seed(seed),
+            shuffle_ids=bool(shuffle_ids),
+            options=Options(sides.kind, variant, bool(loops), bool(match_degrees)),
+            kernel=kernel,
+        )
+        super().__init__(model, seed_is_drawn=seed is None)
+
+    def _expected_degrees(self, side: int) -> Floats:
+        return self._model.unbinned_expected_degrees(side)

@@ -1,0 +1,159 @@
+"""The seam: all that jobs, checks and outputs may ask of a model."""
+
+import importlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from chunglu_dask.arrays import Floats
+from chunglu_dask.choices import UNDIRECTED
+from chunglu_dask.cluster.runner import Runner
+from chunglu_dask.errors import InputError
+from chunglu_dask.models.bounds import Bounds
+from chunglu_dask.models.numbering import Numbering
+from chunglu_dask.models.sampler import Sampler
+from chunglu_dask.models.sides import Nodes, Sides
+from chunglu_dask.models.sums import Population
+from chunglu_dask.planning.costs import RowCosts
+from chunglu_dask.planning.schemes import Units
+from chunglu_dask.storage.manifest import Json
+from chunglu_dask.weights.columns import Column
+
+#: Where the package's own models are, so that each is imported only when it is needed.
+_HOMES = {"chung-lu": "chung_lu.model"}
+_MODELS: dict[str, type["Model"]] = {}
+
+
+class Record(NamedTuple):
+    """What a dataset knows of its graph."""
+
+    manifest: Json
+    #: Gives a column of `vertices/` by its name and Arrow type, in the order of the weights.
+    column: Callable[[str, Any], Column]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(ABC):
+    """Everything that decides an edge. `dataclasses.replace` gives the graph of another seed.
+
+    What all seeds have in common is kept by `sides.once`. Functions that are returned for
+    `Nodes` travel to workers, so they are small when pickled.
+    """
+
+    #: As recipes have it, and as people read it.
+    name: ClassVar[str]
+    title: ClassVar[str]
+
+    sides: Sides
+    seed: int
+    shuffle_ids: bool = False
+    #: Whether to keep from warning, since whoever made the graph has been warned.
+    quiet: bool = False
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            _MODELS[cls.name] = cls
+
+    @cached_property
+    def numbering(self) -> Numbering:
+        sizes = [len(side) for side in self.sides]
+        return Numbering(self.sides.kind, sizes, self.seed if self.shuffle_ids else None)
+
+    def prepare(self, runner: Runner | None = None) -> None:
+        """Read and check the weights, on `runner`, unless that is done. Every job starts here."""
+        self.sides.sums(runner)
+
+    # Who are you?
+
+    def recipe(self) -> Json:
+        """Return the model's own options. Graphs differ if and only if these, or the fields, do."""
+        return {}
+
+    @classmethod
+    def from_record(cls, record: Record, **fields: Any) -> Self:
+        """Undo `recipe`. `fields` are those of this base class."""
+        return cls(**fields)
+
+    @property
+    def loops(self) -> bool:
+        """Whether there may be loops."""
+        return False
+
+    # How do you split?
+
+    @property
+    def rows(self) -> int:
+        """The rows of the matrix of pairs."""
+        return len(self.sides[0])
+
+    @abstractmethod
+    def costs(self, runner: Runner) -> list[RowCosts]:
+        """Return the costs of all rows, in one chunk or several."""
+
+    def units(self) -> Units | None:
+        """Return what the scheme `rrp` deals out, if not rows."""
+        return None
+
+    # What are your edges?
+
+    @abstractmethod
+    def sampler(self, runner: Runner, invertible: bool = False) -> Sampler:
+        """Return a sampler for the workers of `runner`; with `to_pairs` only if `invertible`."""
+
+    # What are your vertices' columns?
+
+    def vertex_columns(self, runner: Runner) -> Callable[[Nodes], Mapping[str, Any]]:
+        """Return a function that gives the model's own columns for a chunk of nodes."""
+        return _no_columns
+
+    @property
+    def extra_columns(self) -> int:
+        """How many those are for each side: for the size of the files."""
+        return 0
+
+    # What is to be expected, and how closely?
+
+    @property
+    def expected_edges(self) -> float:
+        return self.sides.sums()[0].total / (2 if self.sides.kind == UNDIRECTED else 1)
+
+    def expected_degrees(self, runner: Runner) -> Callable[[Nodes], Floats]:
+        """Return a function that gives the expected degrees of a chunk of nodes."""
+        return _as_requested
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds()
+
+    def row_lengths(self) -> Population:
+        """Return how many rows expect how many edges, roughly: for the size of the files."""
+        weights, counts = self.sides.sums()[0].bins.population
+        return Population(weights * (self.expected_edges / (np.dot(weights, counts) or 1)), counts)
+
+    def why_hubs_starve(self) -> tuple[str, str]:
+        """Return the cause and the cure, for a plot in which a hub expects less than it asks."""
+        return "This model", ""
+
+
+def model_named(name: str) -> type[Model]:
+    """Return the class that a recipe names."""
+    if name in _HOMES:
+        importlib.import_module(f"{__package__}.{_HOMES[name]}")
+    if name not in _MODELS:
+        raise InputError(
+            f"The model {name!r:.60} is not known. Upgrade chunglu-dask, or import the module "
+            "that defines it."
+        )
+    return _MODELS[name]
+
+
+def _no_columns(nodes: Nodes) -> Mapping[str, Any]:
+    return {}
+
+
+def _as_requested(nodes: Nodes) -> Floats:
+    return nodes.weights.values

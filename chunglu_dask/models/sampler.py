@@ -1,0 +1,85 @@
+"""What a task needs to make the edges of any partition."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+
+import numpy as np
+
+from chunglu_dask.arrays import Edges, Ints
+from chunglu_dask.choices import UNDIRECTED
+from chunglu_dask.kernels.batches import edges_before, look_up, put_smaller_first
+from chunglu_dask.models.numbering import Numbering
+from chunglu_dask.planning.partition import Partition
+
+#: Enough to hide Python's share of the work, also when dozens of threads contend for the GIL.
+BATCH_EDGES = 2**18
+
+
+class Sampler(ABC):
+    """Small when pickled. It works in ranks: the rows and columns of the matrix of pairs.
+
+    A node's rank is its index in the weights, unless a subclass says otherwise.
+    """
+
+    ranks_are_indices = True
+
+    def __init__(self, numbering: Numbering) -> None:
+        self.numbering = numbering
+
+    @abstractmethod
+    def pairs(self, partition: Partition) -> Iterator[Edges]:
+        """Yield a partition's edges as ascending (rows, columns), in new arrays, maybe empty.
+
+        In an undirected graph no row exceeds its column.
+        """
+
+    def batches(self, partition: Partition) -> Iterator[Edges]:
+        """Yield a partition's edges as (src, dst)."""
+        return (self.to_edges(*pairs) for pairs in self.pairs(partition))
+
+    @property
+    def is_sorted(self) -> bool:
+        """Whether a partition's edges ascend by (src, dst)."""
+        return self.ranks_are_indices and not self.numbering.is_shuffled
+
+    def to_edges(self, rows: Ints, columns: Ints) -> Edges:
+        """Convert pairs to ids, in place."""
+        if self.numbering.is_shuffled and len(rows) and 2 * (rows[-1] - rows[0]) < len(rows):
+            # Rows are sorted and repeat, so each needs shuffling only once.
+            look_up(self._to_ids(0, np.arange(rows[0], rows[-1] + 1)), rows[0], rows)
+        else:
+            self._to_ids(0, rows)
+        self._to_ids(1, columns)
+        if self.numbering.kind == UNDIRECTED and not self.is_sorted:
+            put_smaller_first(rows, columns)
+        return rows, columns
+
+    def to_pairs(self, src: Ints, dst: Ints) -> Edges:
+        """Undo `to_edges`, into new arrays. A node that can have no edge gets a rank below 0."""
+        rows, columns = (
+            self._to_ranks(side, self.numbering.to_indices(side, ids))
+            for side, ids in enumerate((src, dst))
+        )
+        if self.numbering.kind == UNDIRECTED:
+            put_smaller_first(rows, columns)
+        return rows, columns
+
+    def holds(self, partition: Partition, rows: Ints, columns: Ints) -> bool:
+        """Whether all these ascending pairs lie in `partition`."""
+        if partition.stride > 1:
+            return bool((rows % partition.stride == partition.turn).all())
+        start, stop = (
+            edges_before(rows, columns, *end) for end in (partition.start, partition.stop)
+        )
+        return stop - start == len(rows)
+
+    def _to_ids(self, side: int, ranks: Ints) -> Ints:
+        return self.numbering.to_ids(side, self._to_indices(side, ranks))
+
+    def _to_indices(self, side: int, ranks: Ints) -> Ints:
+        """Convert in place."""
+        return ranks
+
+    def _to_ranks(self, side: int, indices: Ints) -> Ints:
+        """Convert in place."""
+        return indices

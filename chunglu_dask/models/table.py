@@ -1,0 +1,82 @@
+"""Numbers for each node, which every worker can look up."""
+
+import contextlib
+import os
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from chunglu_dask.arrays import Ints, frozen
+from chunglu_dask.cluster.choose import require_visible
+from chunglu_dask.cluster.runner import Runner
+from chunglu_dask.cluster.settings import setting
+from chunglu_dask.storage.location import Location
+from chunglu_dask.storage.scratch import Scratch
+
+#: A table of up to this many nodes is sent to workers, not mapped by them: 32 MB a row.
+_MOST_NODES_SENT = 2**22
+_SCRATCH_CURE = (
+    "Per-node tables go into a file that every worker maps: set --scratch-dir, or "
+    "chunglu.scratch_dir in Dask's config, to a folder that all hosts share."
+)
+
+
+def can_send(nodes: int, runner: Runner) -> bool:
+    """Whether a table of so many nodes reaches the workers of `runner` without a file."""
+    return runner.is_local or nodes <= _MOST_NODES_SENT
+
+
+class NodeTable:
+    """Rows of int64: in memory, or in a scratch file that is mapped and never pickled."""
+
+    def __init__(self, rows: int, nodes: int, mapped: bool) -> None:
+        self.shape = (rows, max(nodes, 1))
+        self._scratch = Scratch(setting("scratch-dir")) if mapped else None
+        if self._scratch:
+            self._path = self._scratch.path / "table"
+            with self._path.open("wb") as file:
+                file.truncate(8 * self.shape[0] * self.shape[1])
+        else:
+            self._array = np.empty(self.shape, np.int64)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "rows"}
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The whole table, read-only."""
+        if self._scratch:
+            return frozen(np.memmap(self._path, np.int64, "r", 0, self.shape))
+        return frozen(self._array)
+
+    def require_visible(self, runner: Runner) -> None:
+        """Refuse to go on unless each worker can map the file, if there is one."""
+        if self._scratch:
+            file = Location.of(str(self._path))
+            require_visible(runner, file, f"the scratch file ({file})", _SCRATCH_CURE)
+
+    @contextlib.contextmanager
+    def writer(self) -> Iterator[Callable[[int, int, Ints], None]]:
+        """Yield `write(row, start, values)`. Tasks on any host may write disjoint parts."""
+        if not self._scratch:
+
+            def assign(row: int, start: int, values: Ints) -> None:
+                self._array[row, start : start + len(values)] = values
+
+            yield assign
+            return
+        # Not through a map: hosts that wrote back whole pages would undo each other's work.
+        descriptor = os.open(self._path, os.O_WRONLY)
+
+        def write(row: int, start: int, values: Ints) -> None:
+            data, offset = values.data.cast("B"), 8 * (row * self.shape[1] + int(start))
+            while data:
+                written = os.pwrite(descriptor, data, offset)
+                data, offset = data[written:], offset + written
+
+        try:
+            yield write
+        finally:
+            os.close(descriptor)

@@ -97,6 +97,8 @@ class EdgeScanner:
         if numbering.kind == UNDIRECTED:
             note("has edges with src above dst", src > dst)
 
+        if self.recipe["may_repeat"]:
+            return
         rows, columns = self.sampler.to_pairs(src, dst)
         note("has edges at nodes of weight 0", (rows < 0) | (columns < 0))
         down, along = (

@@ -1,7 +1,7 @@
 """Judging a dataset: its files, the edges in them, and their statistics."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,15 +11,19 @@ from dask.delayed import delayed
 from chunglu_dask.analysis.degrees import EdgeSource
 from chunglu_dask.analysis.scan import EdgeScanner, Scan, scan_vertices
 from chunglu_dask.analysis.statistics import degree_problems, edge_count_problems
+from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.cluster.runner import Meter, Runner
+from chunglu_dask.cluster.tasks import mapped, tree_reduce
 from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.recipe import (
+    record_of,
     recorded_model,
     recorded_numbering,
     vertex_files,
     weight_column,
 )
 from chunglu_dask.jobs.stream import as_hex, tally_partition
+from chunglu_dask.models.interface import StoredGraph
 from chunglu_dask.models.sampler import Sampler
 from chunglu_dask.models.sums import add_digests
 from chunglu_dask.planning.partition import Partition
@@ -81,6 +85,27 @@ def stored_edges(folder: Location, manifest: Json) -> EdgeSource:
     return EdgeSource(recorded_numbering(manifest), read, files, manifest["num_edges"])
 
 
+def stored_graph(folder: Location, manifest: Json, runner: Runner) -> StoredGraph:
+    """Return a dataset as a model's own checks and figures see it."""
+    source = stored_edges(folder, manifest)
+
+    def add_up(function: Callable[[Ints, Ints], Any]) -> Any:
+        tasks = mapped(functools.partial(_sum_over, source.read, function), source.pieces)
+        return runner.compute([tree_reduce(_sum, tasks)])[0]
+
+    return StoredGraph(record_of(folder, manifest), add_up)
+
+
+def _sum_over(
+    read: Callable[[Location], Iterator[Edges]], function: Callable[..., Any], file: Location
+) -> Any:
+    return sum(function(src, dst) for src, dst in read(file))
+
+
+def _sum(*values: Any) -> Any:
+    return sum(values)
+
+
 def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[str, list[str]]]:
     problems = file_problems(folder, manifest, runner)
     yield "Every file is there, with its size and checksum, and no other", problems
@@ -94,9 +119,10 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
     model = recorded_model(folder, manifest)
     model.prepare(runner)
     sampler = model.sampler(runner, invertible=True)
-    scans, remade = _scan_edges(folder, manifest, sampler, runner)
+    scans, remade = _scan_edges(folder, manifest, sampler, model.repeats, runner)
     problems = [problem for scan in scans for problem in scan.problems]
-    yield "Ids are in range, no pair repeats, and loops are as asked for", problems
+    simple = "" if model.repeats else " no pair repeats,"
+    yield f"Ids are in range,{simple} and loops are as asked for", problems
     if not all(scan.countable for scan in scans):
         return
 
@@ -128,6 +154,7 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
     bands, nodes = degree_problems(model, stored_edges(folder, manifest), runner)
     yield "The degrees fit the model in each band of weights", bands
     yield "Each node's degree fits the model", nodes
+    yield from model.checks(stored_graph(folder, manifest, runner)).items()
 
 
 def _vertex_problems(folder: Location, manifest: Json, runner: Runner) -> list[str]:
@@ -153,7 +180,7 @@ def _vertex_problems(folder: Location, manifest: Json, runner: Runner) -> list[s
 
 
 def _scan_edges(
-    folder: Location, manifest: Json, sampler: Sampler, runner: Runner
+    folder: Location, manifest: Json, sampler: Sampler, repeats: bool, runner: Runner
 ) -> tuple[list[Scan], dict[int, Json]]:
     """Return the scan of each file of edges, and the tallies of the partitions made again."""
     entries = edge_files(manifest)
@@ -163,7 +190,8 @@ def _scan_edges(
         chosen = []
     work = manifest["num_edges"] * (1 + len(chosen) / len(entries))
     with runner.tracking("Checking edges", work) as meter:
-        scan = functools.partial(scan_file, folder, sampler, manifest["recipe"], meter)
+        recipe = {**manifest["recipe"], "may_repeat": repeats}
+        scan = functools.partial(scan_file, folder, sampler, recipe, meter)
         scans = runner.map(scan, list(zip(entries, partitions, strict=True)))
         make_again = functools.partial(tally_partition, meter, sampler)
         again = runner.map(make_again, [partitions[index] for index in chosen])

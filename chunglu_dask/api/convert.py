@@ -20,13 +20,25 @@ class Contents(NamedTuple):
     labels: list[Any] | None
     #: In a bipartite graph, the nodes of the left side; else None.
     left: int | None
+    #: By id, or None.
+    communities: Ints | None
+    #: Whether a pair may be there more than once.
+    repeats: bool
 
 
 def contents(model: Model, edges: Ints) -> Contents:
     """Gather a graph's contents."""
     kind, numbering = model.sides.kind, model.numbering
     left = numbering.sizes[0] if kind == BIPARTITE else None
-    return Contents(numbering.num_nodes, kind == DIRECTED, edges, labels_by_id(model), left)
+    return Contents(
+        numbering.num_nodes,
+        kind == DIRECTED,
+        edges,
+        labels_by_id(model),
+        left,
+        model.communities(),
+        model.repeats,
+    )
 
 
 def labels_by_id(model: Model) -> list[Any] | None:
@@ -45,13 +57,16 @@ def labels_by_id(model: Model) -> list[Any] | None:
 def to_networkx(graph: Contents) -> Any:
     """Convert to a `networkx.Graph` or `DiGraph`."""
     networkx = require("networkx", "graphs")
-    result = networkx.DiGraph() if graph.directed else networkx.Graph()
+    result = getattr(networkx, "Multi" * graph.repeats + "Di" * graph.directed + "Graph")()
     result.add_nodes_from(range(graph.num_nodes))
     if graph.labels:
         networkx.set_node_attributes(result, dict(enumerate(graph.labels)), "label")
     if graph.left is not None:
         sides = {node: int(node >= graph.left) for node in result}
         networkx.set_node_attributes(result, sides, "bipartite")
+    if graph.communities is not None:
+        communities = dict(enumerate(graph.communities.tolist()))
+        networkx.set_node_attributes(result, communities, "community")
     result.add_edges_from(graph.edges.tolist())
     return result
 
@@ -64,6 +79,8 @@ def to_igraph(graph: Contents) -> Any:
         result.vs["label"] = graph.labels
     if graph.left is not None:
         result.vs["type"] = [node >= graph.left for node in range(graph.num_nodes)]
+    if graph.communities is not None:
+        result.vs["community"] = graph.communities.tolist()
     return result
 
 
@@ -78,6 +95,10 @@ def to_networkit(graph: Contents) -> Any:
         for node, label in enumerate(graph.labels):
             if label is not None:
                 attribute[node] = label if numbered else str(label)
+    if graph.communities is not None:
+        attribute = result.attachNodeAttribute("community", int)
+        for node, community in enumerate(graph.communities.tolist()):
+            attribute[node] = community
     return result
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from chunglu_dask.analysis.degrees import degree_histograms
 from chunglu_dask.analysis.pages import report_page
 from chunglu_dask.analysis.plots import plot_degrees
-from chunglu_dask.analysis.verify import Verification, stored_edges, verify
+from chunglu_dask.analysis.verify import Verification, stored_edges, stored_graph, verify
 from chunglu_dask.api.results import Summary
 from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.cluster.progress import Progress
@@ -69,6 +69,11 @@ class Dataset(Summary):
         target = self._output(path, None)
         verification = self.verify(client)
         figures = {"Degrees": self.plot_degrees(client=client)} if verification.ok else {}
+        if verification.ok:
+            runner = runner_for(client)
+            model = recorded_model(self._folder, self.manifest)
+            model.prepare(runner)
+            figures.update(model.figures(stored_graph(self._folder, self.manifest, runner)))
         figures["Partitions"] = self.plot()
         kind = self.manifest["recipe"]["kind"]
         headline = f"{self.num_nodes:,} nodes and {self.num_edges:,} edges, {kind}"
@@ -138,6 +143,7 @@ def dataset_from(folder: Location, manifest: Json, resumed_partitions: int = 0) 
         return Dataset(
             **{key: manifest[key] for key in _COPIED},
             partitions=[Partition.from_dict(part) for part in manifest["partitions"]],
+            dropped_edges=manifest.get("dropped_edges"),
             path=folder.url,
             resumed_partitions=resumed_partitions,
             manifest=manifest,

@@ -162,6 +162,7 @@ class RandomGraph(Described):
         return Summary(
             **{**vars(plan), "partitions": done},
             num_edges=num_edges,
+            dropped_edges=model.dropped_edges(num_edges),
             seed=model.seed,
             fingerprint=fingerprint,
             seconds=time.perf_counter() - started,

@@ -71,6 +71,7 @@ class Summary(Plan):
 
     `fingerprint` is a 64-bit digest of the set of edges, in hexadecimal. The histograms are
     there if they were asked for, those of out- and in-degrees for a directed graph only.
+    `dropped_edges` counts the loops and repeats that were erased, if the model erases them.
     """
 
     num_edges: int
@@ -80,6 +81,7 @@ class Summary(Plan):
     degree_histogram: DegreeHistogram | None = None
     out_degree_histogram: DegreeHistogram | None = None
     in_degree_histogram: DegreeHistogram | None = None
+    dropped_edges: int | None = None
 
     def _facts(self) -> dict[str, str]:
         planned = super()._facts()
@@ -92,6 +94,9 @@ class Summary(Plan):
             "partitions": planned["partitions"],
             "time": f"{self.seconds:,.2f} s",
         }
+        if self.dropped_edges is not None:
+            share = self.dropped_edges / max(self.dropped_edges + self.num_edges, 1)
+            facts["dropped"] = f"{self.dropped_edges:,} loops and repeats ({share:.2%})"
         if self.degree_histogram and self.num_nodes:
             degrees, counts = self.degree_histogram
             facts["largest degree"] = f"{degrees[-1]:,}"

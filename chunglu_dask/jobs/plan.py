@@ -25,7 +25,8 @@ def plan_partitions(
         partitions = whole_number("partitions", partitions, 1, MAX_PARTITIONS)
     model.prepare(runner)
     costs = model.costs(runner)
-    parts = partitions or _default_count(sum(chunk.total for chunk in costs), runner.threads)
+    cost = sum(chunk.total for chunk in costs)
+    parts = partitions or min(_default_count(cost, runner.threads), model.most_partitions)
     units = model.units() if scheme == "rrp" else None
     return share_out(costs, model.expected_edges, parts, scheme, units)
 
@@ -34,7 +35,7 @@ def _default_count(cost: float, threads: int) -> int:
     if cost < threads * _LEAST_PARTITION_EDGES:
         return max(int(cost / _LEAST_PARTITION_EDGES), 1)
     # Whole rounds, so that no worker idles through the last one.
-    return min(threads * math.ceil(cost / _PARTITION_EDGES / threads), MAX_PARTITIONS)
+    return threads * math.ceil(cost / _PARTITION_EDGES / threads)
 
 
 def expected_bytes(model: Model, options: WriteOptions) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -59,6 +60,7 @@ def describe(model: Model, options: WriteOptions, runner: Runner) -> Json:
         "expected_edges": model.expected_edges,
         "recipe": dict(item for item in recipe.items() if item not in _UNSTATED.items()),
         "inputs": [_describe_input(weights) for weights in model.sides],
+        **({"model_inputs": more} if (more := model.inputs()) else {}),
     }
 
 
@@ -119,15 +121,22 @@ def model_class(manifest: Json) -> type[Model]:
     return model_named(manifest["recipe"].get("model", DEFAULT_MODEL))
 
 
+def record_of(folder: Location, manifest: Json) -> Record:
+    """Return what a dataset knows of its graph."""
+    return Record(manifest, partial(_column, folder, manifest))
+
+
+def _column(
+    folder: Location, manifest: Json, name: str, as_type: pa.DataType, side: int = 0
+) -> ParquetColumn:
+    entries = vertex_files(manifest, side)
+    files, rows = [folder / e["path"] for e in entries], [e["rows"] for e in entries]
+    return ParquetColumn(files, rows, name, as_type)
+
+
 def recorded_model(folder: Location, manifest: Json) -> Model:
     """Return the graph that a dataset says it holds, without its labels."""
-    recipe = manifest["recipe"]
-
-    def column(name: str, as_type: pa.DataType, side: int = 0) -> ParquetColumn:
-        entries = vertex_files(manifest, side)
-        files, rows = [folder / e["path"] for e in entries], [e["rows"] for e in entries]
-        return ParquetColumn(files, rows, name, as_type)
-
+    recipe, column = manifest["recipe"], partial(_column, folder, manifest)
     weights = [
         from_histogram(np.array(source["degrees"]), source["counts"])
         if "degrees" in source
@@ -135,7 +144,7 @@ def recorded_model(folder: Location, manifest: Json) -> Model:
         for side, source in enumerate(manifest["inputs"])
     ]
     return model_class(manifest).from_record(
-        Record(manifest, column),
+        record_of(folder, manifest),
         sides=Sides(recipe["kind"], weights),
         seed=manifest["seed"],
         shuffle_ids=recipe["shuffle_ids"],

@@ -141,17 +141,20 @@ class Writing:
                 f"The repaired graph has the fingerprint {fingerprint}, but the manifest of "
                 f"{self.folder} had {record['fingerprint']}. Use --overwrite to start afresh."
             )
-        bulky = ("run", "inputs", "partitions")
+        num_edges = sum(receipt["num_edges"] for receipt in receipts)
+        dropped = self.model.dropped_edges(num_edges)
+        bulky = ("run", "inputs", "model_inputs", "partitions")
         manifest = {
             **{key: value for key, value in record.items() if key not in bulky},
-            "num_edges": sum(receipt["num_edges"] for receipt in receipts),
+            "num_edges": num_edges,
+            **({} if dropped is None else {"dropped_edges": dropped}),
             "fingerprint": fingerprint,
             "seconds": time.perf_counter() - started,
             "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             "libraries": _library_versions(),
             "partitions": [partition.to_dict() for partition in done],
             "files": [*receipts, *vertex_receipts],
-            "inputs": record["inputs"],
+            **{key: record[key] for key in ("inputs", "model_inputs") if key in record},
         }
         return manifest, sum(kept for _, kept in results)
 

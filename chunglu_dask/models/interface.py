@@ -9,10 +9,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from chunglu_dask.arrays import Floats
+from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
-from chunglu_dask.errors import InputError
+from chunglu_dask.errors import MAX_PARTITIONS, InputError
 from chunglu_dask.models.bounds import Bounds
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.models.sampler import Sampler
@@ -24,7 +24,12 @@ from chunglu_dask.storage.manifest import Json
 from chunglu_dask.weights.columns import Column
 
 #: Where the package's own models are, so that each is imported only when it is needed.
-_HOMES = {"chung-lu": "chung_lu.model"}
+_HOMES = {
+    "chung-lu": "chung_lu.model",
+    "configuration": "configuration.model",
+    "planted": "communities.planted",
+    "blocks": "communities.blocks",
+}
 _MODELS: dict[str, type["Model"]] = {}
 
 
@@ -34,6 +39,14 @@ class Record(NamedTuple):
     manifest: Json
     #: Gives a column of `vertices/` by its name and Arrow type, in the order of the weights.
     column: Callable[[str, Any], Column]
+
+
+class StoredGraph(NamedTuple):
+    """A dataset, for a model's own checks and figures."""
+
+    record: Record
+    #: Adds `function(src, dst)` up over batches of the edges, on the workers; 0 if there are none.
+    sum: Callable[[Callable[[Ints, Ints], Any]], Any]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,6 +86,10 @@ class Model(ABC):
         """Return the model's own options. Graphs differ if and only if these, or the fields, do."""
         return {}
 
+    def inputs(self) -> Json:
+        """Return what else `from_record` needs, as the manifest's "model_inputs"."""
+        return {}
+
     @classmethod
     def from_record(cls, record: Record, **fields: Any) -> Self:
         """Undo `recipe`. `fields` are those of this base class."""
@@ -83,7 +100,17 @@ class Model(ABC):
         """Whether there may be loops."""
         return False
 
+    @property
+    def repeats(self) -> bool:
+        """Whether a pair may be an edge more than once. Its sampler then needs keep no order."""
+        return False
+
     # How do you split?
+
+    @property
+    def most_partitions(self) -> int:
+        """The most that there are unless the user asks for more."""
+        return MAX_PARTITIONS
 
     @property
     def rows(self) -> int:
@@ -115,6 +142,10 @@ class Model(ABC):
         """How many those are for each side: for the size of the files."""
         return 0
 
+    def communities(self) -> Ints | None:
+        """Return the community of each id, if there are any."""
+        return None
+
     # What is to be expected, and how closely?
 
     @property
@@ -128,6 +159,18 @@ class Model(ABC):
     @property
     def bounds(self) -> Bounds:
         return Bounds()
+
+    def dropped_edges(self, num_edges: int) -> int | None:
+        """Return how many edges were made and dropped, if the model does that."""
+        return None
+
+    def checks(self, stored: StoredGraph) -> dict[str, list[str]]:
+        """Return the model's own checks for `verify`, each with the problems that it found."""
+        return {}
+
+    def figures(self, stored: StoredGraph) -> dict[str, Any]:
+        """Return the model's own Matplotlib figures for the report, by heading."""
+        return {}
 
     def row_lengths(self) -> Population:
         """Return how many rows expect how many edges, roughly: for the size of the files."""

@@ -37,6 +37,8 @@ class Weights(ABC):
     origin: str | None = None
     #: A name or id for each node, if the input had one.
     labels: Column | None = None
+    #: Whether they come from a formula, so that a model which needs whole numbers may round them.
+    is_law = False
 
     @abstractmethod
     def __len__(self) -> int: ...

@@ -22,6 +22,7 @@ def constant(nodes: int, *, mean_degree: float) -> Histogram:
     nodes = whole_number("nodes", nodes, 0, MAX_NODES)
     weights = from_histogram([_number("mean_degree", mean_degree, 0, or_equal=True)], [nodes])
     weights.origin = f"constant({nodes}, mean_degree={show(mean_degree)})"
+    weights.is_law = True
     return weights
 
 
@@ -46,6 +47,7 @@ def power_law(
         f"power_law({nodes}, exponent={show(exponent)}, mean_degree={show(mean)}, "
         f"max_degree={show(cut_off)})"
     )
+    weights.is_law = True
     return weights
 
 

@@ -8,6 +8,8 @@ DEFAULT_MODEL = "chung-lu"
 #: Compiled code knows a variant by its position here.
 VARIANTS = ("original", "maxent", "norros-reittu")
 FAST, REFERENCE = KERNELS = ("fast", "reference")
+REWIRE, ERASE, KEEP = REPEATS = ("rewire", "erase", "keep")
+STATISTICS = ("triangles", "transitivity", "assortativity", "largest_component", "reciprocity")
 SCHEMES = ("ucp", "naive", "rrp")
 ENCODINGS = ("delta", "plain")
 COMPRESSIONS = ("none", "snappy", "zstd", "gzip", "lz4")

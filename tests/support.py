@@ -4,9 +4,11 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pyarrow.parquet as pq
 
@@ -18,6 +20,7 @@ KINDS = ("undirected", "directed", "bipartite")
 VARIANTS = ("original", "maxent", "norros-reittu")
 KERNELS = ("fast", "reference")
 SCHEMES = ("ucp", "naive", "rrp")
+_EIGHT = threading.Barrier(8)
 
 
 def pareto(nodes, seed=0, shape=1.8, scale=4.0):
@@ -86,3 +89,9 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.005)
     return result
+
+
+def meet_eight(*_):
+    """Return this worker's address once eight threads of this process are here."""
+    _EIGHT.wait(30)
+    return distributed.get_worker().address

@@ -130,6 +130,9 @@ DIALECT = Group(
     _value("--decimal", "CHAR", "The decimal mark."),
     _value("--thousands", "CHAR", "The thousands separator."),
     _switch("--header/--no-header", "Whether the first row names the columns."),
+    _value("--comment", "MARK", "What starts a comment line, or none."),
+    _value("--skip-rows", "N", "How many lines stand above the table.", int),
+    _value("--missing", "WHAT", "For an edge's end such as NA: drop the row, or keep the name."),
     _value("--sheet-name", "NAME", "The sheet of a workbook."),
     _value("--format", "NAME", "The file's format."),
 )

@@ -1,13 +1,20 @@
 """Small helpers for building graphs of delayed tasks."""
 
+import uuid
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from dask.delayed import Delayed, delayed
+from dask.highlevelgraph import HighLevelGraph
 from dask.local import get_sync
+from dask.task_spec import Task, TaskRef
 
 #: Runs tasks somewhere and returns their results in order.
 Compute = Callable[[Sequence[Any]], list[Any]]
+_FAN_IN = 8
+#: Enough that the last tasks, which leave threads idle, are a small part of the work.
+_TASKS_PER_THREAD = 8
 
 
 class Sealed:
@@ -34,16 +41,58 @@ def shared(value: Any) -> Delayed:
 
 
 def mapped(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Delayed]:
-    """Return a task `function(item)` for each item. The function is in the graph only once."""
-    common, task = shared(function), delayed(apply)
-    return [task(common, Sealed(item)) for item in items]
+    """Return a task `function(item)` for each item. The function is in the graph only once.
+
+    Dask would put all of them on the worker that holds the function. Marked as producers of
+    data, they go to whichever worker is free.
+    """
+    common: Any = shared(function)
+    name = f"{name_of(function)}-{uuid.uuid4().hex}"
+
+    def task(key: str, item: Any) -> Delayed:
+        call = Task(key, _apply, TaskRef(common.key), Sealed(item), _data_producer=True)
+        return Delayed(key, HighLevelGraph.from_collections(key, {key: call}, [common]))
+
+    return [task(f"{name}-{index}", item) for index, item in enumerate(items)]
 
 
-def apply(function: Callable[[Any], Any], item: Sealed) -> Any:
+def _apply(function: Callable[[Any], Any], item: Sealed) -> Any:
     return function(item.value)
 
 
-def tree_reduce(merge: Callable[..., Any], tasks: Sequence[Delayed], fan_in: int = 8) -> Delayed:
+def name_of(function: Any) -> str:
+    """Return what the dashboard calls the tasks of a function, or of a `partial` of it."""
+    return str(getattr(getattr(function, "func", function), "__name__", "task")).strip("_<>")
+
+
+def map_reduced(
+    function: Callable[[Any], Any], merge: Callable[..., Any], items: Sequence[Any], threads: int
+) -> Delayed:
+    """Return `tree_reduce` of `mapped`, in fewer tasks if there are many items for each thread.
+
+    A task takes a whole branch of the tree, so not even rounding depends on the threads.
+    """
+    size = 1
+    while len(items) >= size * _FAN_IN * _TASKS_PER_THREAD * threads:
+        size *= _FAN_IN
+    branch = partial(_reduce_branch, function, merge)
+    branches = (items[start : start + size] for start in range(0, len(items), size))
+    return tree_reduce(merge, mapped(branch, branches))
+
+
+def _reduce_branch(function: Callable[[Any], Any], merge: Callable[..., Any], items: Any) -> Any:
+    if len(items) == 1:
+        return function(items[0])
+    size = 1
+    while size * _FAN_IN < len(items):
+        size *= _FAN_IN
+    twigs = (items[start : start + size] for start in range(0, len(items), size))
+    return merge(*(_reduce_branch(function, merge, twig) for twig in twigs))
+
+
+def tree_reduce(
+    merge: Callable[..., Any], tasks: Sequence[Delayed], fan_in: int = _FAN_IN
+) -> Delayed:
     """Combine neighbours with `merge(*results)` until one is left. The order is kept."""
     while len(tasks) > 1:
         tasks = [delayed(merge)(*tasks[i : i + fan_in]) for i in range(0, len(tasks), fan_in)]

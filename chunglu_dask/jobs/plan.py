@@ -26,7 +26,7 @@ def plan_partitions(
     model.prepare(runner)
     costs = model.costs(runner)
     cost = sum(chunk.total for chunk in costs)
-    parts = partitions or min(_default_count(cost, runner.threads), model.most_partitions)
+    parts = partitions or min(_default_count(cost, runner.threads), MAX_PARTITIONS)
     units = model.units() if scheme == "rrp" else None
     return share_out(costs, model.expected_edges, parts, scheme, units)
 

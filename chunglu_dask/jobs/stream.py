@@ -9,7 +9,7 @@ from typing import Any
 
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.cluster.runner import Meter, Runner
-from chunglu_dask.cluster.tasks import mapped, tree_reduce
+from chunglu_dask.cluster.tasks import map_reduced
 from chunglu_dask.kernels.batches import fingerprint
 from chunglu_dask.models.sampler import Sampler
 from chunglu_dask.models.sums import add_digests
@@ -95,8 +95,8 @@ def map_reduce(
     # Results travel in lists of one or none, since a partition may have no batch.
     with runner.tracking("Generating", expected_total(partitions)) as meter:
         work = functools.partial(_fold_partition, per_batch, combine, meter, sampler)
-        folded = mapped(work, partitions)
-        result = runner.compute([tree_reduce(functools.partial(_merge, combine), folded)])[0]
+        merge = functools.partial(_merge, combine)
+        result = runner.compute([map_reduced(work, merge, partitions, runner.threads)])[0]
     return _merge(combine, [initial], result)[0]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
-from chunglu_dask.errors import MAX_PARTITIONS, InputError
+from chunglu_dask.errors import InputError
 from chunglu_dask.models.bounds import Bounds
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.models.sampler import Sampler
@@ -106,11 +106,6 @@ class Model(ABC):
         return False
 
     # How do you split?
-
-    @property
-    def most_partitions(self) -> int:
-        """The most that there are unless the user asks for more."""
-        return MAX_PARTITIONS
 
     @property
     def rows(self) -> int:

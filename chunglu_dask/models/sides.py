@@ -46,6 +46,8 @@ class Sides:
 
     def __init__(self, kind: str, weights: Sequence[Weights]) -> None:
         self.kind = one_of("kind", kind, KINDS)
+        #: As they came, before those of a directed graph were lined up.
+        self.given = tuple(weights)
         self._weights = pair_up(*weights) if kind == DIRECTED else tuple(weights)
         self.in_memory = all(side.in_memory for side in self)
         self.are_histograms = all(isinstance(side, Histogram) for side in self)

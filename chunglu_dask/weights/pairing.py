@@ -52,6 +52,4 @@ def pair_up(out: Weights, into: Weights) -> tuple[Weights, Weights]:
 
 def _recut(histogram: Histogram, offsets: Ints) -> Histogram:
     run = np.searchsorted(histogram.offsets, offsets[:-1], side="right") - 1
-    recut = Histogram(np.append(histogram.degrees, 0.0)[run], np.diff(offsets), histogram.origin)
-    recut.is_law = histogram.is_law
-    return recut
+    return Histogram(np.append(histogram.degrees, 0.0)[run], np.diff(offsets), histogram.origin)

@@ -68,8 +68,8 @@ class ClientRunner(Runner):
         results: dict[int, Any] = {}
         shifts: dict[Any, tuple[str, list[int]]] = {}
         with self._running() as futures:
-            carried: Any = dumps(function)
-            if len(carried) > _MOST_BYTES_CARRIED:
+            carried: Any = Sealed(dumps(function))
+            if len(carried.value) > _MOST_BYTES_CARRIED:
                 futures.append(carried := self.client.submit(Sealed(carried).open, pure=False))
             while len(results) < len(items):
                 busy = {worker for worker, _ in shifts.values()}

@@ -44,10 +44,10 @@ def deal(waiting: deque[int], idle: Mapping[str, int], share: int) -> dict[str, 
     return hands
 
 
-def work_shift(shift: Sealed, pickled_function: bytes) -> list[Any]:
+def work_shift(shift: Sealed, pickled_function: Sealed) -> list[Any]:
     """Return the results of the first items: at least one for each thread, and all if in time."""
     items, seconds = shift.value
-    function, worker = pickle.loads(pickled_function), distributed.get_worker()
+    function, worker = pickle.loads(pickled_function.value), distributed.get_worker()
     threads = min(worker.state.nthreads, len(items))
     task, context = worker.state.tasks.get(worker.get_current_task()), dict(vars(thread_state))
     deadline, failed = time.monotonic() + seconds, threading.Event()

@@ -22,9 +22,13 @@ class Sealed:
 
     def __init__(self, value: Any) -> None:
         self.value = value
+        self._token = uuid.uuid4().hex
 
     def open(self) -> Any:
         return self.value
+
+    def __dask_tokenize__(self) -> str:
+        return self._token  # or Dask would hash the value, once for each task that has it
 
 
 def compute_here(tasks: Sequence[Delayed], get: Any = get_sync, **options: Any) -> list[Any]:

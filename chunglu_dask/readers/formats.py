@@ -3,25 +3,41 @@
 import re
 
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.options import Options
+from chunglu_dask.readers.options import GRAPH_FORMATS, Options
 from chunglu_dask.readers.source import Source
 from chunglu_dask.readers.tables.decoding import Text
-from chunglu_dask.readers.tables.dialect import find_dialect
-from chunglu_dask.readers.tables.json_table import json_table
+from chunglu_dask.readers.tables.dialect import find_dialect, unwrapped
+from chunglu_dask.readers.tables.json_table import json_table, load_json
 from chunglu_dask.readers.tables.npy import NpyTable
 from chunglu_dask.readers.tables.parquet import parquet_table
 from chunglu_dask.readers.tables.table import Table
 from chunglu_dask.readers.tables.text_table import TextTable, one_line_table
 from chunglu_dask.readers.tables.workbook import sheet_table
 
-_COMPRESSED = r"(\.(gz|bz2|xz|zst|zstd|zip))*$"
-_JSON_START = re.compile(r'\{\s*["}]|\[\s*([-\d"\[\]{]|null|true|false|NaN|$)')
-_OTHER_FORMATS = {
-    r"<\?xml|<graphml|<gexf|<!doctype|<html": "XML or a web page",
-    r"\*vertices|\*network": "a Pajek file",
-    r"(creator .*\s+(version .*\s+)?)?graph\s*\[": "a GML file",
-    r"(strict )?(di)?graph\b[^\n,;\t]*\{\s*\n": "a Graphviz file",
-    r"version https://git-lfs": "a Git LFS pointer",
+_COMMENTS = r"(?:[#%].*\n\s*+)*+"
+#: How texts start, in any case.
+_STARTS = {
+    "mtx": r"%%?matrixmarket",
+    "json": r'\{\s*["}]|\[\s*(?:[-\d"\[\]{]|null|true|false|NaN|$)',
+    "gexf": r"(?=<)[\s\S]*?<gexf\b",
+    "graphml": r"(?=<)[\s\S]*?<graphml\b|<\?xml",
+    "pajek": _COMMENTS + r"\*(?:vertices|network)\b",
+    "gml": _COMMENTS + r"(?:(?:creator|version|comment)\s.*\s+)*graph\s*\[",
+    "dimacs": r"(?:c(?:[ \t].*)?\n\s*+)*+p[ \t]+(?:[a-z]+[ \t]+)?\d+[ \t]+\d+\s*\n(?!p\s)",
+    "adjlist": r"#.*\n# GMT ",  # NetworkX's
+}
+_EXTENSIONS = {
+    **{name: name for name in ("mtx", "json", "adjlist", "sif", "dimacs", "metis")},
+    "graph": "metis",
+    "chaco": "metis",
+    "col": "dimacs",
+    "clq": "dimacs",
+}
+_REFUSED = {
+    r"<!doctype html|<html": "a web page. Download the raw file",
+    r"(strict )?(di)?graph\b[^\n,;\t]*\{\s*\n": "a Graphviz file. Save the graph as GraphML",
+    r"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
+    r"dl\b[\s,]*n\s*=": "a UCINET DL file. Save the graph as GraphML or Pajek",
 }
 
 
@@ -29,23 +45,18 @@ def find_format(source: Source, options: Options) -> str:
     """Return one of `FORMATS`. The contents decide, and the extension only among texts."""
     if source.format == "folder":
         return "parquet"
-    if options.format or source.format:
-        return options.format or source.format or ""
-    piece = next(Text(source, options.encoding).pieces(4096), b"")
-    start = piece.decode(errors="replace").lstrip("\ufeff \t\r\n")
-    has_banner = start.lower().startswith(("%%matrixmarket", "%matrixmarket"))
-    if has_banner or re.search(r"\.mtx" + _COMPRESSED, source.inner_name):
-        return "mtx"
-    if _JSON_START.match(start) or re.search(r"\.json" + _COMPRESSED, source.inner_name):
-        return "json"
-    for pattern, name in _OTHER_FORMATS.items():
+    if options.format not in (None, "matrix") or source.format:
+        return options.format if options.format not in (None, "matrix") else source.format or ""
+    piece = next(Text(source, options.encoding).pieces(2**14), b"")
+    start = re.sub(r"\r\n?", "\n", piece.decode(errors="replace")).lstrip("\ufeff \t\n")
+    for pattern, what in _REFUSED.items():
         if re.match(pattern, start, re.IGNORECASE):
-            raise InputError(
-                f"{source.name} is {name}, which is not read. For a graph, load it with NetworkX "
-                "or igraph and pass the object to ChungLu.like."
-            )
-    is_metis = re.search(r"\.(graph|metis|chaco)" + _COMPRESSED, source.inner_name)
-    return "metis" if is_metis else "text"
+            raise InputError(f"{source.name} is {what}.")
+    for name, pattern in _STARTS.items():
+        if re.match(pattern, start, re.IGNORECASE):
+            return name
+    extension = re.search(r"\.(\w+?)(\.(gz|bz2|xz|zst|zstd|zip))*$", source.inner_name)
+    return _EXTENSIONS.get(extension[1], "text") if extension else "text"
 
 
 def open_table(source: Source, options: Options, least_columns: int) -> Table:
@@ -54,18 +65,25 @@ def open_table(source: Source, options: Options, least_columns: int) -> Table:
         case "parquet":
             return parquet_table(source)
         case "npy":
-            return NpyTable(source)
+            return NpyTable(source, least_columns)
         case "xlsx":
             return sheet_table(source, options)
         case "json":
-            return json_table(Text(source, options.encoding), options)
-        case "mtx" | "metis":
+            return json_table(load_json(Text(source, options.encoding)), source.name, options)
+        case "text":
+            return text_table(Text(source, options.encoding), options, least_columns)
+        case other:
             raise InputError(
-                f"{source.name} is a graph in Matrix Market or METIS format. Use --like, "
+                f"{source.name} is a graph, written as {GRAPH_FORMATS[other]}. Use --like, "
                 "or --format text if it is a plain table."
             )
-    text = Text(source, options.encoding)
-    head = text.head()
-    if least_columns == 1 and (table := one_line_table(text, head, options)):
+
+
+def text_table(text: Text, options: Options, least_columns: int) -> Table:
+    """Open `text` as a table that should have at least `least_columns` columns."""
+    head = text.head(options.skip_rows)
+    if least_columns > 1:
+        text, head = unwrapped(text, head, options)
+    elif table := one_line_table(text, head, options):
         return table
-    return TextTable(text, find_dialect(head, source.name, options, least_columns), options)
+    return TextTable(text, find_dialect(head, text.name, options, least_columns), options)

@@ -41,7 +41,7 @@ def _are_plain_digits(texts: pa.Array) -> bool:
     return not (to_numpy(pc.starts_with(texts, "0")) & (lengths > 1)).any()
 
 
-def require_present(ids: pa.Array, where: Where) -> pa.Array:
+def require_present(ids: pa.Array, where: Where, cure: str = "") -> pa.Array:
     """Return `ids` without dictionary encoding, refusing nulls, NaN and empty text."""
     if pa.types.is_dictionary(ids.type):
         ids = ids.dictionary_decode()
@@ -54,7 +54,7 @@ def require_present(ids: pa.Array, where: Where) -> pa.Array:
             absent = to_numpy(pc.binary_length(texts)) == 0
         gap = int(np.argmax(absent)) if absent.any() else None
     if gap is not None:
-        raise InputError(f"{where(gap)}: the node id is missing.")
+        raise InputError(f"{where(gap)}: the node id is missing.{cure}")
     return ids
 
 

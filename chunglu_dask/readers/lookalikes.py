@@ -1,13 +1,14 @@
 """What two columns of numbers show of themselves: nodes and degrees, a histogram, or edges."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Floats
-from chunglu_dask.errors import InputError
+from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers.names import endpoint_columns
 from chunglu_dask.readers.tables.table import Table
 
@@ -28,6 +29,24 @@ def refuse_edges(table: Table, flag: str) -> None:
         raise InputError(
             f"{table.name} has {table.list_columns()}, and looks like a list of edges. "
             f"Use --like, or choose with {flag}."
+        )
+
+
+def doubt_pandas_header(table: Table, columns: Sequence[Floats]) -> None:
+    """Warn of a first row that counts the columns from 0, if its 0 is out of place."""
+    first, width = columns[0], len(columns)
+    is_guess = table.header_guessed and not table.names and len(table.kinds) == width
+    if not is_guess or len(first) < 3 or [column[0] for column in columns] != list(range(width)):
+        return
+    if width > 1:
+        doubt = table.style.sep == ","
+    else:  # sorted weights may well start with their only 0
+        is_sorted = (np.diff(first) >= 0).all() and not table.name.lower().endswith(".csv")
+        doubt = bool(first[1:].all()) and not is_sorted
+    if doubt:
+        warn(
+            f'{table.name}: the first row, "{",".join(map(str, range(width)))}", may be the header '
+            "that pandas writes. Give --header if so, and --no-header if not. It is read as data."
         )
 
 

@@ -28,8 +28,17 @@ _ENDPOINT_WORDS = (
     ("sender", "receiver"),
     ("sender", "recipient"),
     ("left", "right"),
+    ("quelle", "ziel"),
+    ("source", "cible"),
+    ("origen", "destino"),
+    ("origem", "destino"),
 )
 _ENDPOINT_STEMS = {"node", "vertex", "id", "user", "protein", "gene", "author", "person", "v"}
+_DIRECTED = re.compile(
+    r"(un|non?|não|nie|ne|on|не|无|無)?[ -]?(?:directed|orient[ée]e?|orient(?:at|ad|ovan)\w|"
+    r"dirigid[oa]|direcionad[oa]|gerichtete?|gericht|skierowan\w|"
+    r"(?:ориентированн|направленн)\w+|有?向的?)"
+)
 
 
 def words(name: str) -> list[str]:
@@ -86,3 +95,9 @@ def is_numbered_pair(names: Sequence[str]) -> bool:
         for stem in _ENDPOINT_STEMS
         for first, second in ("12", "ab")
     )
+
+
+def direction(word: str) -> str | None:
+    """Return "directed" or "undirected" if an edge's type says so, in a language of Gephi's."""
+    found = _DIRECTED.fullmatch(word.strip().lower())
+    return None if not found else "undirected" if found[1] else "directed"

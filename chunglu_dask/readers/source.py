@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import re
 import shutil
 import sys
 import tempfile
@@ -40,6 +41,8 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
     b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
 }
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+#: What comes with the data in an archive.
+_PAPERWORK = re.compile(r"(?i)(?:^|/)(?:read_?me|licen[cs]e|copying|citation|notice|\.)[^/]*$")
 _BINARY_FORMATS = {b"\x93NUMPY": "npy", b"PAR1": "parquet"}
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an .xls or encrypted workbook. Save it as .xlsx or CSV",
@@ -58,7 +61,7 @@ class Source:
         self._layers: list[Callable[[Any], Any]] = []
         #: The name of the innermost file, in lower case.
         self.inner_name = name.lower()
-        #: "folder", "npy", "parquet", "xlsx", or None for text.
+        #: "folder", "npy", "npz", "parquet", "xlsx", or None for text.
         self.format: str | None = "folder" if file.fs.isdir(file.path) else self._unwrap()
         #: Where tasks can read the same bytes later, if anywhere.
         self.location = file if lasting and not self._layers else None
@@ -89,31 +92,35 @@ class Source:
             with self.open() as stream:
                 start = stream.read(512)
             if start.startswith(_ZIP):
-                if not self._enter_zip():
-                    return "xlsx"
+                if zipped_format := self._enter_zip():
+                    return zipped_format
             elif magic := next(filter(start.startswith, _DECOMPRESSORS), None):
                 self._layers.append(_DECOMPRESSORS[magic])
             else:
                 return self._format_of(start)
         raise InputError(f"{self.name} is compressed more than {MAX_LAYERS} times over.")
 
-    def _enter_zip(self) -> bool:
-        """Add the layer that opens an archive's one file; False if the archive is a workbook."""
+    def _enter_zip(self) -> str | None:
+        """Add the layer that opens an archive's one file, or name the format that it is."""
         with self.open_seekable() as stream, zipfile.ZipFile(stream) as archive:
             members = [entry for entry in archive.infolist() if not entry.is_dir()]
         names = [m.filename for m in members if not m.filename.startswith(("__MACOSX/", "."))]
         if "[Content_Types].xml" in names:
-            return False
+            return "xlsx"
+        if {"format.npy", "shape.npy", "data.npy"} <= set(names):
+            return "npz"
+        names = [name for name in names if not _PAPERWORK.search(name)] or names
         if len(names) != 1:
+            example = f', as in "zip://{names[0]:.100}::{self.name}"' if names else ""
             raise InputError(
-                f"{self.name} is a zip of {len(names)} files {names!r:.200}, but must hold one. "
-                "Unpack it; save a spreadsheet as .xlsx or CSV."
+                f"{self.name} is a zip of {len(names)} files {names!r:.200}. Name one of them"
+                f"{example}; save a spreadsheet as .xlsx or CSV."
             )
         if any(member.flag_bits & 1 for member in members):
             raise InputError(f"{self.name} is encrypted. Unpack it first.")
         self._layers.append(partial(_zip_member, names[0]))
         self.inner_name = names[0].lower()
-        return True
+        return None
 
     def _format_of(self, start: bytes) -> str | None:
         if not start:

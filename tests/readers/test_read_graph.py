@@ -83,7 +83,11 @@ def test_degrees_agree_with_networkx(write, sides, monkeypatch, pairs, rename, k
         graph.remove_edges_from(list(nx.selfloop_edges(graph)))
     views = [graph.degree] if kind == "undirected" else [graph.out_degree, graph.in_degree]
     expected = [sorted((n, d) for n, d in view if d or kind != "bipartite") for view in views]
-    assert [list(side.items()) for side in sides(read_graph(path, kind))[1:]] == expected
+    found = read_graph(path, kind, keep_edges=True)
+    assert [list(side.items()) for side in sides(found)[1:]] == expected
+    kept = [(expected[0][a][0], expected[-1][b][0]) for a, b in found.edges]
+    assert len(kept) == len(set(kept)) == graph.number_of_edges()
+    assert all(graph.has_edge(*edge) for edge in kept)
 
 
 def test_the_reading_counts_what_was_dropped(write):
@@ -107,10 +111,9 @@ def test_kind_overrides_the_format(write, sides):
         ("e.csv", "1,2\n3,NA\n4,5\n", 'line 2: node id "NA"'),
         ("e.csv", "who,whom\na,b\nb,c\n", "--header"),
         ("e.txt", "5 5\n1 2\n2 3\n3 4\n4 5\n5 1\n", "numbers of nodes and edges"),
-        ("e.txt", "0 1 1\n1 0 0\n1 0 0\n", "adjacency matrix"),
         ("e.csv", "time,who,whom\n1,2,3\n", "--columns"),
         ("e.csv", "source,target,type\n1,2,Directed\n2,3,Undirected\n", "line 3.*--kind"),
-        ("e.xml", "<?xml version='1.0'?><graphml/>", "NetworkX"),
+        ("e.xml", "<?xml version='1.0'?><svg/>", "neither GraphML nor GEXF"),
         ("out.x", "% sym\n% 3 3 3\n1 2\n", "line 2 declares 3 entries, but the file has 1"),
         ("out.x", f"% sym\n% 1 {10**18} {10**18}\n1 2\n", "line 2: .* limit"),
         ("m.mtx", f"{BANNER} general\n3 3 2\n1 2\n", "line 2 declares 2 entries"),

@@ -1,31 +1,36 @@
 """Files that say how many nodes have each degree."""
 
 import logging
+import re
 from collections.abc import Sequence
 from typing import Unpack
 
 import numpy as np
 
 from chunglu_dask.arrays import Floats
-from chunglu_dask.errors import InputError
+from chunglu_dask.errors import InputError, warn
+from chunglu_dask.readers.arrow import from_numpy
 from chunglu_dask.readers.degrees.summary_row import ends_with_summary
 from chunglu_dask.readers.formats import open_table
 from chunglu_dask.readers.lookalikes import (
     ROWS_FOR_A_PATTERN,
+    doubt_pandas_header,
     is_increasing,
     lists_nodes,
     refuse_edges,
 )
-from chunglu_dask.readers.names import COUNT_NAMES, DEGREE_NAMES, role, surest
-from chunglu_dask.readers.options import FileOptions, check_options
-from chunglu_dask.readers.source import open_source
+from chunglu_dask.readers.names import COUNT_NAMES, DEGREE_NAMES, role, surest, words
+from chunglu_dask.readers.options import FileOptions, Options, check_options
+from chunglu_dask.readers.source import Source, open_source
 from chunglu_dask.readers.tables.numerals import to_floats, with_grouping_of
-from chunglu_dask.readers.tables.table import ColumnKey, Table
+from chunglu_dask.readers.tables.table import Batch, ColumnKey, MemoryTable, Table
 from chunglu_dask.storage.location import PathLike
 from chunglu_dask.weights.checks import as_counts, as_weights
 from chunglu_dask.weights.containers import Histogram, from_histogram
 
+_CUMULATIVE = r"(?:ac)?[ck]um(?:ul\w*|sum|freq\w*|counts?)?|\w?cdf"
 _CHOOSE = "Name the degrees and the counts with --columns, by name or by position from 0."
+_POSITION = "position"
 
 logger = logging.getLogger("chunglu_dask")
 
@@ -40,13 +45,17 @@ def read_histogram(
 
     `columns` are those of the degrees and the counts, by name or by position from 0. If left
     out they go by the header, and without one the degree comes first. Rows may be in any order
-    and repeat a degree. `path` and `options` are as for `read_degrees`.
+    and repeat a degree. With `columns=("position", 0)`, row `i` counts the nodes of degree `i`.
+    `path` and `options` are as for `read_degrees`.
     """
     settings = check_options(options)
     with open_source(path, settings) as source:
-        table = open_table(source, settings, least_columns=2)
+        table = _with_positions(source, settings, columns)
+        if table.keyed and table.names:
+            columns = (0, 1)
         pair, sure = _choose_columns(table) if columns is None else (table.find_pair(columns), True)
         (first, second), where = table.read(pair, numbers=pair)
+        remark = table.remark
         counts = to_floats(second, where, "count", table.style)
         style = with_grouping_of(second, counts, table.style)
         # Excel's histogram tool ends with the count above its last bin.
@@ -55,12 +64,51 @@ def read_histogram(
             first, counts = first[:-1], counts[:-1]
         degrees = as_weights(to_floats(first, where, "degree", style), where, "degree")
         if not sure:
+            doubt_pandas_header(table, [degrees, counts])
             _refuse_lookalikes(table, pair, degrees, as_weights(counts, where, "count"))
         histogram = from_histogram(degrees, as_counts(counts, where))
     histogram.origin = source.name
     places = f"degrees from {table.column(pair[0])} and counts from {table.column(pair[1])}"
-    logger.info("%s", f"Read {source.name}: {len(histogram):,} nodes, with {places}.")
+    logger.info("%s", f"Read {source.name}: {len(histogram):,} nodes, with {places}.{remark}")
     return histogram
+
+
+def _with_positions(source: Source, options: Options, columns: Sequence[ColumnKey] | None) -> Table:
+    """Open `source`. If a row's position from 0 is its degree, add the column "position"."""
+    keys = list(columns.split(",") if isinstance(columns, str) else columns or ())
+    table = open_table(source, options, least_columns=2)
+    asked = keys[:1] == [_POSITION] and _POSITION not in (table.names or [])
+    if columns is not None and not asked:
+        return table
+    if asked or len(table.kinds) == 1 or (len(table.kinds) > 4 and not table.names):
+        narrow = open_table(source, options, least_columns=1)
+        if not asked and narrow.kinds != ["number"]:
+            return table
+        column = narrow.find(keys[-1], "--columns") if asked else 0
+        (values,), where = narrow.read([column], numbers=[column])
+        counts = to_floats(values, where, "count", narrow.style)
+        if not asked:
+            _doubt_positions(narrow, counts)
+        data = Batch([from_numpy(np.arange(len(counts))), from_numpy(counts)], where)
+        title = narrow.names[column] if narrow.names else "count"
+        table = MemoryTable(table.name, table.description, [_POSITION, title], data, ["number"] * 2)
+        table.keyed, table.remark = True, narrow.remark
+    return table
+
+
+def _doubt_positions(table: Table, counts: Floats) -> None:
+    """Take one column for counts only if it can't be degrees, which stay below the row count."""
+    cure = f"If row i, from 0, counts the nodes of degree i, give --columns {_POSITION} 0."
+    is_named_degree = table.names and role(table.names[0]) == "degree"
+    if is_named_degree or len(counts) < 4 or counts.max() < 2 * len(counts) or (counts % 1).any():
+        raise InputError(
+            f"{table.name} has {table.list_columns()}, so it looks like one degree for each node, "
+            f"not a histogram. If it is, use --degrees. {cure}"
+        )
+    warn(
+        f"{table.name} has one column, which is read as the numbers of nodes of degree 0, 1, 2 "
+        f"and so on. {cure} If it has a weight for each node, use --degrees."
+    )
 
 
 def _choose_columns(table: Table) -> tuple[tuple[int, int], bool]:
@@ -88,7 +136,7 @@ def _choose_columns(table: Table) -> tuple[tuple[int, int], bool]:
         )
     if len(used) > 2 or len(degree) > 1 or len(count) > 1:
         raise InputError(f"{table.name} has {table.list_columns()}. {_CHOOSE}")
-    if any(word in name.lower() for name in names for word in ("cum", "cdf")):
+    if any(re.fullmatch(_CUMULATIVE, word) for name in names for word in words(name)):
         raise InputError(f"{table.name} has {table.list_columns()}: counts can't be cumulative.")
     if count == used[:1] or degree == used[1:]:
         return (used[1], used[0]), bool(count)

@@ -50,7 +50,7 @@ def as_weights_object(value: Any) -> Weights:
     if hasattr(value, "__array__") or isinstance(value, np.ndarray):
         require_memory(16 * np.size(value), "A copy of the weights", "Use .npy or a Dask array.")
         return from_array(value)
-    items = value if isinstance(value, list | tuple) else _collect(value)
+    items = value if isinstance(value, list | tuple) else collect(value, "weights")
     if type(value).__module__.startswith("networkx") and items and isinstance(items[0], tuple):
         return _labelled([item[0] for item in items], [item[-1] for item in items])
     if bool in set(map(type, items)):  # NumPy would take True among numbers for 1
@@ -81,20 +81,22 @@ def _refuse_others(value: Any) -> None:
 
 
 def is_graph_object(value: object) -> bool:
-    """Whether `value` is a NetworkX or igraph graph, or a SciPy sparse matrix."""
+    """Whether `value` is a NetworkX, igraph or NetworKit graph, or a SciPy sparse matrix."""
     return (
         is_instance(value, "networkx", "Graph")
         or is_instance(value, "igraph", "Graph")
+        or is_instance(value, "networkit", "Graph")
         or is_instance(value, "scipy.sparse", "sparray", "spmatrix")
     )
 
 
-def _collect(values: Iterable[Any]) -> list[Any]:
+def collect(values: Iterable[Any], noun: str) -> list[Any]:
+    """Return `values` as a list, or refuse an iterator that would fill the memory."""
     items: list[Any] = []
     iterator = iter(values)
     while more := list(islice(iterator, 2**20)):
         items += more
-        require_memory(64 * len(items), f"An iterator of over {len(items):,} weights")
+        require_memory(64 * len(items), f"An iterator of over {len(items):,} {noun}")
     return items
 
 

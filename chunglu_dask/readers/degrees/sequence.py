@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Floats
-from chunglu_dask.errors import InputError
+from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers.arrow import TEXT, join, to_numpy
 from chunglu_dask.readers.degrees.summary_row import ends_with_summary
 from chunglu_dask.readers.formats import open_table
@@ -19,6 +19,7 @@ from chunglu_dask.readers.labels import (
     require_distinct,
 )
 from chunglu_dask.readers.lookalikes import (
+    doubt_pandas_header,
     is_increasing,
     is_numbered_and_jagged,
     lists_nodes,
@@ -64,8 +65,9 @@ def read_degrees(
     no labels); each is a name or a position from 0, and is found from the header if left out.
     `.npy` and Parquet are not loaded: tasks read and check their own slices.
 
-    `options` are `sep`, `decimal`, `thousands`, `encoding`, `header`, `sheet_name`, `format` and
-    `storage_options`. A file that can be read in two ways raises an `InputError` that names one.
+    `options` are `sep`, `decimal`, `thousands`, `encoding`, `header`, `skip_rows`, `comment`,
+    `sheet_name`, `format` and `storage_options`.
+    A file that can be read in two ways raises an `InputError` that names one.
     """
     settings = check_options(options)
     with open_source(path, settings) as source:
@@ -79,9 +81,8 @@ def read_degrees(
             raise InputError(f"--label-column names the column of {table.name} with the weights.")
         weights = _lazy_weights(table, weight, label) or _loaded_weights(table, weight, label)
     labels = f", and labels from {table.column(label.column)}" if label and weights.labels else ""
-    logger.info(
-        "%s", f"Read {table.name}: {len(weights):,} weights from {table.column(weight)}{labels}."
-    )
+    places = f"{len(weights):,} weights from {table.column(weight)}{labels}"
+    logger.info("%s", f"Read {table.name}: {places}.{table.remark}")
     return weights
 
 
@@ -137,12 +138,24 @@ def _refuse_histogram(table: Table, roles: list[str | None], filled: list[int]) 
 
 
 def _refuse_counts_by_key(table: Table) -> None:
-    keys = as_integers(table.read([0]).columns[0])
-    if keys is not None and looks_like_histogram(to_numpy(keys), _floats(table, 1)):
-        raise InputError(
-            f"{table.name} looks like a histogram: use --histogram. "
-            "If its keys are node ids, give --column 1."
-        )
+    """Keys that are numbers stand for nodes only if the object can't as well be a histogram."""
+    integers, values = as_integers(table.read([0]).columns[0]), _floats(table, 1)
+    if integers is None or (values % 1).any():
+        return
+    keys, rows = to_numpy(integers), len(values)
+    is_numbered = keys.min() in (0, 1) and np.ptp(keys) == rows - 1
+    # No node has as many neighbours as there are nodes, under either reading.
+    if keys.min() < 0 or keys.max() >= values.sum() or lists_nodes(keys.astype(float), values):
+        return
+    if is_numbered and values.max() < max(rows, 5):
+        return
+    cure = "use --histogram. If its keys are node ids, give --column 1."
+    order = np.argsort(keys)
+    if values.max() >= (10 if is_numbered else 2) * rows or looks_like_histogram(
+        keys[order], values[order]
+    ):
+        raise InputError(f"{table.name} looks like a histogram: {cure}")
+    warn(f"{table.name} is read as nodes and their degrees. If it is a histogram, {cure}")
 
 
 def _second_of_pair(table: Table, pair: list[int]) -> int:
@@ -202,6 +215,8 @@ def _labels(table: Table, ids: pa.Array, label: _Label, where: Where) -> pa.Arra
 def _loaded_weights(table: Table, weight: int, label: _Label | None) -> Weights:
     columns, where = table.read([weight, label.column] if label else [weight], numbers=[weight])
     weights = as_weights(to_floats(columns[0], where, "weight", table.style), where)
+    if not label:
+        doubt_pandas_header(table, [weights])
     if label and ends_with_summary(columns[1], weights, where):
         weights, columns = weights[:-1], [column[:-1] for column in columns]
     labels = _labels(table, columns[1], label, where) if label else None
@@ -230,4 +245,5 @@ def _lazy_weights(table: Table, weight: int, label: _Label | None) -> Weights | 
     if top is None:
         return PerNode(values, origin=table.name)
     as_type = top.type if table.kinds[label.column] == "number" else TEXT
-    return PerNode(values, table.lazy_column(label.column, as_type), table.name)
+    labels = table.lazy_column(label.column, as_type)
+    return PerNode(values, labels, table.name) if labels else None

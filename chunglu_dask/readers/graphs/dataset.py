@@ -1,5 +1,6 @@
 """The degrees of a dataset that this package wrote."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chunglu_dask.errors import InputError
+from chunglu_dask.memory import require_memory
 from chunglu_dask.readers.arrow import TEXT, from_numpy, to_numpy
-from chunglu_dask.readers.graphs.edges import KINDS, GraphDegrees, Tally, describe, numbered
+from chunglu_dask.readers.graphs.edges import (
+    KINDS,
+    GraphDegrees,
+    Pairs,
+    Tally,
+    count_degrees,
+    describe,
+    numbered,
+)
+from chunglu_dask.readers.graphs.numbering import compact
 from chunglu_dask.readers.tables.parquet import ParquetTable, parts_in
 from chunglu_dask.storage.location import Location
-from chunglu_dask.storage.manifest import read_manifest
+from chunglu_dask.storage.manifest import EDGES, VERTICES, find_manifest, read_manifest
 
 
 def is_dataset(folder: Location) -> bool:
@@ -19,14 +30,21 @@ def is_dataset(folder: Location) -> bool:
     return (folder / "manifest.json").exists() or (folder / "incomplete").exists()
 
 
-def dataset_degrees(folder: Location, kind: str | None) -> GraphDegrees:
-    """Count a dataset's degrees. It has no repeats, so its edges are streamed and never held."""
+def kind_of_edges(folder: Location) -> str | None:
+    """Return the kind of the dataset whose folder of edges this is, if it is one."""
+    manifest = find_manifest(folder.parent) if folder.path.endswith(f"/{EDGES}") else None
+    recipe = manifest["recipe"] if manifest else None
+    return recipe["kind"] if isinstance(recipe, dict) and recipe.get("kind") in KINDS else None
+
+
+def dataset_degrees(folder: Location, kind: str | None, keep_edges: bool) -> GraphDegrees:
+    """Count a dataset's degrees. Unless it may have repeats, its edges are never held."""
     manifest = read_manifest(folder)
     try:
         recipe = manifest["recipe"]
         stored = KINDS[KINDS.index(recipe["kind"])]
         nodes, edges = int(manifest["num_nodes"]), int(manifest["num_edges"])
-        left = int(recipe["sides"][0]["num_nodes"])
+        left = int(recipe["sides"][0]["num_nodes"]) if stored == "bipartite" else 0
         doubled = bool(recipe.get("both_directions")) and stored != "directed"
         paths = [entry["path"] for entry in manifest["files"]]
         parts = [folder / path for path in paths if path.startswith("edges/") and ".." not in path]
@@ -35,58 +53,80 @@ def dataset_degrees(folder: Location, kind: str | None) -> GraphDegrees:
     if kind not in (None, stored) and (stored, kind) != ("bipartite", "undirected"):
         raise InputError(
             f"{folder} holds a graph that is {stored}. To read its rows as {kind}, "
-            f"name the folder {folder / 'edges'}."
+            f"name the folder {folder / EDGES} with the same --kind."
         )
     kind = kind or stored
-    labels = _labels(folder, nodes)
-    tally = _tally(parts, nodes, stored == "directed", doubled)
-    if tally.edges + tally.loops != edges:
+    labels = dataset_labels(folder, nodes)
+    tables = [ParquetTable(str(part), [part]) for part in parts]
+    pairs = _pairs(tables, nodes, doubled)
+    if keep_edges or recipe.get("repeats") == "keep":
+        require_memory(16 * edges, f"Reading the {edges:,} edges of {folder}")
+        held = [(compact(src), compact(dst)) for src, dst in pairs]
+        counted_as = "directed" if stored == "directed" else "undirected"
+        tally = count_degrees(held, (nodes, nodes), counted_as, keep_edges)
+    else:
+        tally = _stream(pairs, nodes, stored == "directed")
+    found = tally.edges + tally.loops + tally.repeats + tally.mirrored
+    if found != edges:
         raise InputError(
             f"{folder}/manifest.json declares {edges:,} edges, but the files have "
-            f"{tally.edges + tally.loops:,}. Check the dataset with `chunglu verify`."
+            f"{found:,}. Check the dataset with `chunglu verify`."
         )
+    tally = tally._replace(mirrored=tally.mirrored + sum(sum(t.rows) for t in tables) - found)
     cuts = (slice(left), slice(left, None)) if kind == "bipartite" else (slice(None),) * 2
+    if kind == "bipartite" and tally.kept is not None:
+        tally.kept[:, 1] -= left
     sides = [
         (d[cut], labels[cut]) for d, cut in zip((tally.first, tally.second), cuts, strict=True)
     ]
     return describe(str(folder), f"a chunglu-dask dataset, {kind}", kind, sides, tally)
 
 
-def _tally(parts: list[Location], nodes: int, directed: bool, doubled: bool) -> Tally:
+def _pairs(tables: list[ParquetTable], nodes: int, doubled: bool) -> Iterator[Pairs]:
+    for table in tables:
+        for columns, _ in table.batches([table.find(name, "A column") for name in ("src", "dst")]):
+            src, dst = (_ids(ids, nodes, table.name) for ids in columns)
+            yield (src[src <= dst], dst[src <= dst]) if doubled else (src, dst)
+
+
+def _stream(pairs: Iterable[Pairs], nodes: int, directed: bool) -> Tally:
     first = np.zeros(nodes)
     second = np.zeros(nodes) if directed else first
-    rows = edges = loops = 0
-    for part in parts:
-        table = ParquetTable(str(part), [part])
-        for columns, _ in table.batches([table.find(name, "A column") for name in ("src", "dst")]):
-            src, dst = (_ids(ids, nodes, part) for ids in columns)
-            kept = src < dst if doubled else src != dst
-            np.add.at(first, src[kept], 1.0)
-            np.add.at(second, dst[kept], 1.0)
-            rows += len(src)
-            edges += int(np.count_nonzero(kept))
-            loops += int(np.count_nonzero(src == dst))
-    return Tally(first, second, edges, loops, 0, rows - edges - loops)
+    rows = edges = 0
+    for src, dst in pairs:
+        kept = src != dst
+        np.add.at(first, src[kept], 1.0)
+        np.add.at(second, dst[kept], 1.0)
+        rows += len(src)
+        edges += int(np.count_nonzero(kept))
+    return Tally(first, second, edges, rows - edges, 0, 0)
 
 
-def _labels(folder: Location, nodes: int) -> pa.Array:
+def dataset_labels(folder: Location, nodes: int) -> pa.Array:
+    """Return the labels of a dataset's nodes, or their ids if they have none."""
     numbers = numbered(nodes, 0, f"{folder}/manifest.json")
-    vertices = folder / "vertices"
-    table = ParquetTable(str(vertices), parts_in(vertices))
-    if "label" not in table.names:
+    if (labels := vertex_column(folder, "label", nodes)) is None:
         return numbers
-    (ids, labels), _ = table.read([table.find(name, "A column") for name in ("id", "label")])
-    order = np.argsort(_ids(ids, nodes, vertices))
-    if not np.array_equal(to_numpy(ids)[order], to_numpy(numbers)):
-        raise InputError(f"{vertices} doesn't list each of the {nodes:,} nodes once.")
-    labels = labels.take(from_numpy(order))
     if labels.null_count:  # only one side of a bipartite graph has labels
         labels = pc.coalesce(labels, numbers.cast(labels.type))
     return labels if labels.type == pa.int64() else labels.cast(TEXT)
 
 
-def _ids(column: pa.Array, nodes: int, file: Location) -> Any:
+def vertex_column(folder: Location, name: str, nodes: int) -> pa.Array | None:
+    """Return a column of a dataset's vertices in the order of their ids, if there is one."""
+    vertices = folder / VERTICES
+    table = ParquetTable(str(vertices), parts_in(vertices))
+    if name not in table.names:
+        return None
+    (ids, values), _ = table.read([table.find(key, "A column") for key in ("id", name)])
+    order = np.argsort(_ids(ids, nodes, table.name))
+    if not np.array_equal(to_numpy(ids)[order], np.arange(nodes)):
+        raise InputError(f"{vertices} doesn't list each of the {nodes:,} nodes once.")
+    return values.take(from_numpy(order))
+
+
+def _ids(column: pa.Array, nodes: int, name: str) -> Any:
     ids = to_numpy(column) if column.type == pa.int64() and not column.null_count else None
     if ids is None or ((ids < 0) | (ids >= nodes)).any():
-        raise InputError(f"{file} has node ids that are not from 0 to {nodes - 1:,}.")
+        raise InputError(f"{name} has node ids that are not from 0 to {nodes - 1:,}.")
     return ids

@@ -1,80 +1,106 @@
 """Tables with an edge to a row, as SNAP, KONECT, Gephi and NetworkX write them."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from chunglu_dask.errors import InputError, warn
-from chunglu_dask.memory import require_memory
 from chunglu_dask.readers.arrow import TEXT, from_numpy, matches, to_numpy
+from chunglu_dask.readers.graphs import evidence
 from chunglu_dask.readers.graphs.edges import Pairs, Rows, numbered
-from chunglu_dask.readers.graphs.numbering import compact, number_by_hashing, number_integers
+from chunglu_dask.readers.graphs.ids import checked_batches, read_ends
+from chunglu_dask.readers.graphs.matrices import table_matrix
+from chunglu_dask.readers.graphs.numbering import compact
 from chunglu_dask.readers.labels import as_integers, require_present
-from chunglu_dask.readers.lookalikes import ROWS_FOR_A_PATTERN, konect_kind, looks_like_histogram
-from chunglu_dask.readers.names import endpoint_columns, is_numbered_pair, plain, role
-from chunglu_dask.readers.options import SPACES
-from chunglu_dask.readers.tables.numerals import MISSING
+from chunglu_dask.readers.lookalikes import konect_kind
+from chunglu_dask.readers.names import direction, endpoint_columns, is_numbered_pair, plain, role
+from chunglu_dask.readers.options import SPACES, Options
 from chunglu_dask.readers.tables.table import Batch, ColumnKey, Table
 
-#: Two ends, a weight and a time. More columns without names may be an adjacency matrix or list.
+#: Two ends, a weight and a time. More columns without names may be anything.
 _MOST_UNNAMED_COLUMNS = 4
-_SAMPLE_ROWS = 10_000
+_TYPE_NAMES = ("type", "typ", "tipo", "тип", "类型", "タイプ", "edgetype", "direction")
 
 
-def edge_list_rows(table: Table, columns: Sequence[ColumnKey] | None, kind: str | None) -> Rows:
-    """Read the edges of `table`, with whatever its format declares about them."""
-    pair = _endpoints(table) if columns is None else table.find_pair(columns)
-    comments, konect = table.comments, konect_kind(table)
+def table_rows(
+    table: Table, columns: Sequence[ColumnKey] | None, kind: str | None, options: Options
+) -> Rows:
+    """Read `table` as a matrix if it is one, and else as edges, with what it declares of them."""
+    konect, chosen = konect_kind(table), columns is not None
+    # Under a header, a row of another length more likely has a separator in a name.
+    table.ragged = bool(konect) or (chosen and (not table.names or table.style.sep == SPACES))
+    table.ragged_advice = (
+        "give --columns 0 1 to ignore all after the two ends, --format adjlist for a node and its "
+        "neighbours on each line, or --sep or --skip-rows. Names with spaces need quotes, or tabs "
+        "between them"
+        if not table.ragged and not table.names
+        else "put quotes around names that have the separator in them, or give --sep or --no-header"
+    )
+    named = endpoint_columns(table.names or [])
+    forced = options.format == "matrix"
+    if (forced or not (chosen or konect or named)) and (matrix := table_matrix(table, forced)):
+        return matrix
+    pair = table.find_pair(columns) if columns is not None else named or _first_columns(table)
     declared = konect or _gephi_kind(table, kind)
     description = f"{'a KONECT' if konect else 'an'} edge list ({table.description})"
     if table.names:
-        ends = " to ".join(f'"{table.names[column]:.40}"' for column in pair)
-        description += f" from {ends}"
+        description += " from " + " to ".join(f'"{table.names[column]:.40}"' for column in pair)
     elif len(table.kinds) > 2:
         description += f" from the columns {pair[0]} and {pair[1]} of {len(table.kinds)}"
     size = r"%\s*(\d{1,30})\s+(\d{1,30})\s+(\d{1,30})\s*"
-    if konect and len(comments) > 1 and (sizes := re.fullmatch(size, comments[1])):
+    if konect and len(table.comments) > 1 and (sizes := re.fullmatch(size, table.comments[1])):
         place = f"{table.name}, line 2"
         entries, *sides = map(int, sizes.groups())
         if declared != "bipartite":
             sides = [max(sides)] * 2
         left, right = (numbered(nodes, 1, place) for nodes in sides)
-        pairs = numbered_pairs(table, pair, sides, entries, place)
-        return Rows(description, pairs, (left, right), declared)
-    labels, pairs = _free_pairs(table, pair, mixed=columns is not None)
-    rows = sum(len(first) for first, _ in pairs)
-    if table.names is None and columns is None and not konect:
-        _refuse_lookalikes(table, labels, pairs, rows)
-    _compare_with_snap_comment(table.name, comments, rows)
+        pairs = numbered_pairs(table, pair, sides, place)
+        require_entries(pairs, [entries], place)
+        return Rows(description, pairs, (left, right), declared, note=table.remark)
+    ends = read_ends(table, pair, options, chosen)
+    note = table.remark
+    if not konect:
+        if not (chosen or named):
+            evidence.check_columns(table, pair, ends, kind)
+        evidence.check_first_row(table, ends, chosen)
+        if not (kind or declared or named):
+            evidence.doubt_one_side(table, ends)
+    _compare_with_snap_comment(table.name, table.comments, ends.rows)
+    rows = Rows(description, ends.pairs, (ends.labels, ends.labels), declared, note=note)
     if declared == "bipartite" and kind not in (None, "bipartite"):
-        return _with_separate_sides(Rows(description, pairs, (labels, labels), declared))
-    description += " with names for ids" * (labels.type == TEXT)
-    return Rows(description, pairs, (labels, labels), declared, implied_nodes=True)
+        return _with_separate_sides(rows)
+    description += " with names for ids" * (ends.labels.type == TEXT)
+    return rows._replace(description=description, implied_nodes=True)
 
 
 def numbered_pairs(
-    table: Table, pair: Sequence[int], sides: Sequence[int], entries: int, place: str
+    table: Table, pair: Sequence[int], sides: Sequence[int], place: str
 ) -> list[Pairs]:
-    """Read the `entries` rows that `place` declares, between nodes numbered from 1 to `sides`."""
-    pairs = []
-    for batch in _batches(table, pair, numbers=pair):
-        first, second = (node_numbers(batch, end, sides[end], place) for end in (0, 1))
-        pairs.append((first, second))
-    if (found := sum(len(first) for first, _ in pairs)) != entries:
+    """Read rows between nodes that `place` declares to be numbered from 1 to `sides`."""
+    return [
+        (node_numbers(batch, 0, sides[0], place), node_numbers(batch, 1, sides[1], place))
+        for batch in checked_batches(table, pair, numbers=pair)
+    ]
+
+
+def require_entries(
+    pairs: list[Pairs], allowed: Sequence[float], place: str, cure: str = ""
+) -> None:
+    """Refuse a number of rows that is not `allowed`. The first of those is what `place` says."""
+    if (found := sum(len(first) for first, _ in pairs)) not in allowed:
         raise InputError(
-            f"{place} declares {entries:,} entries, but the file has {found:,}. Is it cut short?"
+            f"{place} declares {allowed[0]:,} entries, but the file has {found:,}. "
+            f"Is it cut short?{cure}"
         )
-    return pairs
 
 
 def node_numbers(batch: Batch, column: int, nodes: int, place: str) -> NDArray[Any]:
     """Return a column of ids from 1 to `nodes`, as `place` declares them, as numbers from 0."""
-    ids = batch.columns[column]
+    ids = require_present(batch.columns[column], batch.where)
     if (integers := as_integers(ids)) is not None:
         wrong = (to_numpy(integers) < 1) | (to_numpy(integers) > nodes)
         if not wrong.any():
@@ -84,173 +110,76 @@ def node_numbers(batch: Batch, column: int, nodes: int, place: str) -> NDArray[A
     index = int(np.argmax(wrong))
     raise InputError(
         f'{batch.where(index)}: node "{ids[index].as_py()!s:.60}" is not a number from 1 to '
-        f"{nodes:,}, as {place.rpartition(', ')[2]} declares."
+        f"{nodes:,}, as {place.rpartition(', ')[2]} declares. To read the rows as they stand, "
+        "give --format text and --columns."
     )
 
 
-def _endpoints(table: Table) -> tuple[int, int]:
+def _first_columns(table: Table) -> tuple[int, int]:
+    """Guess the ends in a table whose names don't tell them."""
     names = table.names or []
-    if pair := endpoint_columns(names):
-        return pair
     used = [i for i, kind in enumerate(table.kinds) if kind != "empty" or len(table.kinds) == 2]
-    if names and len(used) > 2 and role(names[used[0]]) == "index":
-        used = used[1:]
+    if names:
+        others = [i for i in used if i not in table.index]
+        if len(table.index) > 1 and not is_numbered_pair([names[i] for i in others]):
+            return table.index[0], table.index[1]
+        if sum(role(names[i]) != "degree" or len(names[i]) == 1 for i in others) < 2:
+            others = [i for i in table.index if role(names[i]) != "index"] + others
+        used = others[1:] if len(others) > 2 and role(names[others[0]]) == "index" else others
     titles = [names[i] for i in used] if names else []
     roles = {role(title) for title in titles[:2] if len(title) > 1}
     if len(used) < 2 or roles & {"degree", "count"} or table.keyed:
         raise InputError(
             f"{table.name} has {table.list_columns()}, so it doesn't look like a list of edges. "
-            "Use --degrees or --histogram, or name the two ends with --columns."
+            "Use --degrees or --histogram, or name the two ends with --columns"
+            + (" and what stands between them with --sep." if len(table.kinds) < 2 else ".")
         )
     is_plain = len(used) == 2 or is_numbered_pair(titles) or titles[:2] == ["0", "1"]
     if titles and len(used) == 3:
         is_plain = is_plain or (role(titles[2]) in ("degree", "count") and plain(titles[0]) != "id")
-    if not is_plain and (titles or len(used) > _MOST_UNNAMED_COLUMNS):
+    is_unnamed = all(title.isdigit() or not title for title in titles)
+    if (
+        not is_plain
+        and not (is_unnamed and len(used) <= _MOST_UNNAMED_COLUMNS)
+        and not konect_kind(table)
+    ):
+        best = evidence.best_fit(evidence.sample_columns(table))
+        example = f", such as --columns {best.pair[0]} {best.pair[1]}" if best else ""
         raise InputError(
             f"{table.name} has {table.list_columns()}. Name the two ends of the edges with "
-            "--columns, by name or by position from 0. Adjacency matrices and lists are not read."
+            f"--columns, by name or by position from 0{example}. If each row is a node, give "
+            "--format matrix or --format adjlist."
         )
-    if not titles and len(used) > 2 and not konect_kind(table):
-        _refuse_other_ends(table, used[:3])
     return used[0], used[1]
 
 
-def _refuse_other_ends(table: Table, three: Sequence[int]) -> None:
-    """Refuse unnamed columns whose first rows show that the third may hold an end."""
-    batch = next(table.batches(three), None)
-    if batch is None:
-        return
-    sample = [column[:_SAMPLE_ROWS] for column in batch.columns]
-    kinds = [table.kinds[column] for column in three]
-    if _first_numbers_the_rows(sample, kinds):
-        doubt, ends = "its first column may only number the rows", three[1:]
-    elif _second_is_a_type(sample, kinds):
-        doubt, ends = "its second column may be the type of an edge, as in SIF", three[::2]
-    else:
-        return
-    raise InputError(
-        f"{table.name} has no header, and {doubt}. Give --columns {ends[0]} {ends[1]} if so, "
-        f"and --columns {three[0]} {three[1]} if not."
-    )
-
-
-def _first_numbers_the_rows(sample: Sequence[pa.Array], kinds: Sequence[str]) -> bool:
-    numbers, third = as_integers(sample[0]), sample[2]
-    if numbers is None or len(numbers) < ROWS_FOR_A_PATTERN or kinds[1] != kinds[2]:
-        return False
-    counts_up = numbers[0].as_py() in (0, 1) and (np.diff(to_numpy(numbers)) == 1).all()
-    holds_ids = kinds[2] == "text" or as_integers(third) is not None
-    return bool(counts_up and holds_ids and len(_distinct(third)) > 1)
-
-
-def _second_is_a_type(sample: Sequence[pa.Array], kinds: Sequence[str]) -> bool:
-    if kinds[1] != "text" or kinds[0] != kinds[2]:
-        return False
-    first, second, third = map(_distinct, sample)
-    return bool(first & third) and not first & second
-
-
-def _distinct(ids: pa.Array) -> set[str | None]:
-    return set(ids.cast(TEXT).to_pylist())
-
-
 def _gephi_kind(table: Table, kind: str | None) -> str | None:
+    """Return the kind that a column of types gives, in any of Gephi's languages."""
     names = [plain(name) for name in table.names or []]
-    if "type" not in names or table.kinds[names.index("type")] != "text":
+    column = next((i for i, name in enumerate(names) if name in _TYPE_NAMES), None)
+    if column is None or table.kinds[column] != "text":
         return None
-    places = {}
-    for (types,), where in table.batches([names.index("type")]):
-        lowered = pc.utf8_lower(types.cast(TEXT))
-        for value in {"directed", "undirected"}.intersection(lowered.unique().to_pylist()):
-            if value not in places:
-                places[value] = where(int(np.argmax(matches(lowered.drop_null(), value))))
-    if len(places) > 1 and kind is None:
+    places: dict[str | None, tuple[str, str]] = {}
+    words = set()
+    for (types,), where in table.batches([column]):
+        types = types.cast(TEXT)
+        for word in filter(None, types.unique()[:100].to_pylist()):
+            words.add(word)
+            if (meaning := direction(word)) and meaning not in places:
+                row = int(np.argmax(to_numpy(pc.starts_with(types, word).drop_null())))
+                places[meaning] = word, where(row)
+    if kind is None and len(places) > 1:
+        (plain_word, here), (arc_word, there) = places["undirected"], places["directed"]
         raise InputError(
-            f'{places["undirected"]}: the type is "Undirected", but "Directed" at '
-            f"{places['directed'].rpartition(', ')[2]}. Choose one for all rows with --kind."
+            f'{here}: the type is "{plain_word}", but "{arc_word}" at {there.rpartition(", ")[2]}. '
+            "Choose one for all rows with --kind."
+        )
+    if kind is None and not places and len(words) == 1 and {"id", "weight"} <= set(names):
+        warn(
+            f'{table.name} has the columns of Gephi, but the type "{words.pop():.40}" is not '
+            "known, so it is read as undirected. Settle it with --kind directed or undirected."
         )
     return next(iter(places)) if len(places) == 1 else None
-
-
-def _batches(table: Table, pair: Sequence[int], numbers: Sequence[int] = ()) -> Iterator[Batch]:
-    rows = 0
-    for columns, where in table.batches(pair, numbers):
-        if len(columns[0]):
-            rows += len(columns[0])
-            require_memory(8 * rows, f"Reading over {rows:,} edges of {table.name}")
-            yield Batch([require_present(ids, where) for ids in columns], where)
-
-
-def _free_pairs(table: Table, pair: Sequence[int], mixed: bool) -> tuple[pa.Array, list[Pairs]]:
-    """Read edges between any ids: integers if every one is, and names if not."""
-    ends: list[NDArray[Any]] = []
-    for batch in _batches(table, pair):
-        integers = [as_integers(ids) for ids in batch.columns]
-        if any(ids is None for ids in integers):
-            ends.clear()
-            return number_by_hashing(_names(table, pair, mixed))
-        ends += [compact(to_numpy(ids)) for ids in integers]
-    if not ends:
-        raise InputError(f"{table.name} has no rows of data.")
-    return number_integers(ends)
-
-
-def _names(table: Table, pair: Sequence[int], mixed: bool) -> Iterator[pa.Array]:
-    for columns, where in _batches(table, pair):
-        for column, ids in zip(pair, columns, strict=True):
-            names = ids.cast(TEXT)
-            if table.kinds[column] == "number" and not mixed:
-                odd = ~matches(names, r"-?[0-9]+(\.0+)?")
-                # A stray word among numbers would turn every id into a name, unnoticed.
-                stray = odd if odd.sum() <= (len(odd) + 6) // 10 else matches(names, MISSING)
-                if stray.any():
-                    index = int(np.argmax(stray))
-                    raise InputError(
-                        f'{where(index)}: node id "{names[index].as_py():.60}" is not a whole '
-                        "number, though the others are. If ids are meant to be mixed, give "
-                        f"--columns {pair[0]} {pair[1]}."
-                    )
-            yield names
-
-
-def _refuse_lookalikes(table: Table, labels: pa.Array, pairs: list[Pairs], rows: int) -> None:
-    """Refuse a table without a header whose first row, or whole shape, may not be edges."""
-    width = len(table.kinds)
-    if rows == width > 2 and len(labels) <= 2:
-        raise InputError(
-            f"{table.name} looks like an adjacency matrix, which is not read. "
-            "If it lists edges, give --columns 0 1."
-        )
-    if (
-        width == 2
-        and len(pairs) == 1
-        and labels.type != TEXT
-        and looks_like_histogram(*(to_numpy(labels)[ends] for ends in pairs[0]))
-    ):
-        raise InputError(
-            f"{table.name} looks like a histogram: use --histogram. "
-            "If it lists edges, give --columns 0 1."
-        )
-    if not table.header_guessed or rows < 3:
-        return
-    top = [int(ends[0]) for ends in pairs[0]]
-    first, second = (labels[number].as_py() for number in top)
-    if labels.type == TEXT:
-        uses = sum(int(np.isin(ends, top).sum()) for chunk in pairs for ends in chunk)
-        doubt = uses == 2 and top[0] != top[1] and len(labels) < 2 * rows
-        what = "names no node of the other rows, so it may be a header"
-    else:
-        doubt = second == rows - 1 >= 5 and len(labels) - 2 <= first
-        doubt = doubt and all(v in (first, second) or v <= first for v in labels[-3:].to_pylist())
-        what = "may give the numbers of nodes and edges"
-    if doubt:
-        message = (
-            f'{table.name}: the first row, "{first!s:.40}" and "{second!s:.40}", {what}. '
-            "Give --header if so, and --no-header if it is an edge."
-        )
-        if labels.type != TEXT or table.style.sep != SPACES:
-            raise InputError(message)
-        warn(f"{message} It is read as an edge.")  # NetworkX writes no header
 
 
 def _compare_with_snap_comment(name: str, comments: Sequence[str], rows: int) -> None:

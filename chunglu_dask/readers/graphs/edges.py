@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from chunglu_dask.arrays import Floats
+from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
 from chunglu_dask.readers.arrow import TEXT, from_numpy, join
@@ -35,6 +35,8 @@ class GraphDegrees(NamedTuple):
     second: Weights | None
     #: One line that tells how the source was read.
     reading: str
+    #: If asked for, each distinct edge once, as a row of indices into `first` and `second`.
+    edges: Ints | None = None
 
 
 class Rows(NamedTuple):
@@ -50,6 +52,8 @@ class Rows(NamedTuple):
     declared: str | None = None
     #: Whether nodes are known only from the rows, so that a side has only those that it lists.
     implied_nodes: bool = False
+    #: What else was left out, to end `GraphDegrees.reading` with.
+    note: str = ""
 
 
 class Tally(NamedTuple):
@@ -61,6 +65,7 @@ class Tally(NamedTuple):
     loops: int
     repeats: int
     mirrored: int
+    kept: Ints | None = None
 
 
 def require_room(nodes: int, place: str) -> None:
@@ -79,7 +84,7 @@ def numbered(nodes: int, first: int, place: str) -> pa.Array:
     return from_numpy(np.arange(first, first + nodes, dtype=np.int64))
 
 
-def degrees_of(rows: Rows, kind: str | None, name: str) -> GraphDegrees:
+def degrees_of(rows: Rows, kind: str | None, name: str, keep_edges: bool) -> GraphDegrees:
     """Count the degrees of `rows` as a graph of `kind`, or of the kind that it declares."""
     reason = " (--kind)" if kind else " (as declared)" if rows.declared else ""
     kind = kind or rows.declared or "undirected"
@@ -90,11 +95,16 @@ def degrees_of(rows: Rows, kind: str | None, name: str) -> GraphDegrees:
     ):
         # An edge goes both ways, and a symmetric matrix lists only half of its entries.
         rows.pairs.extend([(b[a != b], a[a != b]) for a, b in rows.pairs])
-    tally = count_degrees(rows.pairs, (len(rows.labels[0]), len(rows.labels[1])), kind)
+    nodes = len(rows.labels[0]), len(rows.labels[1])
+    tally = count_degrees(rows.pairs, nodes, kind, keep_edges)
     sides = [(tally.first, rows.labels[0]), (tally.second, rows.labels[1])]
     if kind == "bipartite" and rows.implied_nodes:
+        if tally.kept is not None:
+            for end, (degrees, _) in enumerate(sides):
+                tally.kept[:, end] = (np.cumsum(degrees > 0) - 1)[tally.kept[:, end]]
         sides = [(d[d > 0], labels.take(from_numpy(np.flatnonzero(d)))) for d, labels in sides]
-    return describe(name, f"{rows.description}, {kind}{reason}", kind, sides, tally)
+    found = describe(name, f"{rows.description}, {kind}{reason}", kind, sides, tally)
+    return found._replace(reading=found.reading + rows.note)
 
 
 def describe(
@@ -109,23 +119,29 @@ def describe(
         f"Read {name} as {description}: {nodes} nodes, {tally.edges:,} edges; dropped "
         f"{tally.loops:,} loops, {tally.repeats:,} repeats and {tally.mirrored:,} mirrored rows."
     )
-    return GraphDegrees(kind, first, None if kind == "undirected" else second, reading)
+    return GraphDegrees(kind, first, None if kind == "undirected" else second, reading, tally.kept)
 
 
-def count_degrees(pairs: list[Pairs], nodes: tuple[int, int], kind: str) -> Tally:
+def count_degrees(pairs: list[Pairs], nodes: tuple[int, int], kind: str, keep_edges: bool) -> Tally:
     """Count each node's distinct edges by sorting the rows as 64-bit keys."""
     rows = sum(len(first) for first, _ in pairs)
     keys = _sorted_keys(pairs, rows, kind)
     first = np.zeros(nodes[0])
     second = first if kind == "undirected" else np.zeros(nodes[1])
+    require_memory(16 * len(keys) * keep_edges, f"Keeping {len(keys):,} edges")
+    kept = np.empty((len(keys), 2), np.int64) if keep_edges else None
     distinct = edges = 0
     for chunk, before in _chunks_with_predecessors(keys):
         distinct += int(np.count_nonzero(chunk != before))
         new = chunk[(chunk >> 1) != (before >> 1)]
+        ends = new >> 32, (new >> 1) & (MAX_GRAPH_NODES - 1)
+        np.add.at(first, ends[0], 1.0)
+        np.add.at(second, ends[1], 1.0)
+        if kept is not None:
+            kept[edges : edges + len(new)] = np.column_stack(ends)
         edges += len(new)
-        np.add.at(first, new >> 32, 1.0)
-        np.add.at(second, (new >> 1) & (MAX_GRAPH_NODES - 1), 1.0)
-    return Tally(first, second, edges, rows - len(keys), len(keys) - distinct, distinct - edges)
+    dropped = rows - len(keys), len(keys) - distinct, distinct - edges
+    return Tally(first, second, edges, *dropped, None if kept is None else kept[:edges])
 
 
 def _sorted_keys(pairs: list[Pairs], rows: int, kind: str) -> NDArray[np.int64]:

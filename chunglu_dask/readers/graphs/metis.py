@@ -7,14 +7,14 @@ import pyarrow.compute as pc
 
 from chunglu_dask.arrays import Ints
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import from_numpy, matches, text_array, to_numpy
+from chunglu_dask.readers.arrow import from_numpy, matches, to_numpy
 from chunglu_dask.readers.graphs.edge_list import node_numbers
 from chunglu_dask.readers.graphs.edges import Pairs, Rows, numbered, require_room
 from chunglu_dask.readers.graphs.numbering import compact
 from chunglu_dask.readers.tables.decoding import Block, Text
 from chunglu_dask.readers.tables.records import is_comment
 from chunglu_dask.readers.tables.table import Batch
-from chunglu_dask.readers.tables.text_table import single_spaces
+from chunglu_dask.readers.tables.text_table import lines_of, single_spaces
 
 _HEADER = re.compile(r"([0-9]{1,30}) ([0-9]{1,30})(?: ([01]{1,3})(?: ([0-9]{1,4}))?)?")
 _IF_NOT_METIS = "If this is a list of edges, give --format text."
@@ -59,7 +59,7 @@ def metis_rows(text: Text) -> Rows:
 
 def _neighbours(block: Block, name: str, leading: int, stride: int) -> tuple[Ints, Batch, int]:
     """Return for each neighbour its node in the block, the neighbours, and the number of nodes."""
-    lines = pc.split_pattern(text_array([single_spaces(block.data).decode()]), "\n").flatten()[:-1]
+    lines = lines_of(single_spaces(block.data))
     kept = np.flatnonzero(~matches(lines, "[%#].*"))
     cells = pc.split_pattern(lines.take(from_numpy(kept)), " ")
     owners = to_numpy(cells.value_parent_indices())

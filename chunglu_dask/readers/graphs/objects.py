@@ -1,85 +1,91 @@
-"""NetworkX and igraph graphs, SciPy matrices, and data frames of edges."""
+"""Edges in Python values: data frames, arrays, and collections of pairs."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from chunglu_dask.arrays import Ints
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import from_numpy, to_numpy
-from chunglu_dask.readers.degrees.objects import is_instance
-from chunglu_dask.readers.graphs.edges import Rows, numbered
-from chunglu_dask.readers.labels import first_repeat, labels_of_objects, require_distinct
-from chunglu_dask.readers.tables.table import Batch, Table, kind_of, row_namer
-from chunglu_dask.weights.checks import position
+from chunglu_dask.memory import require_memory
+from chunglu_dask.readers.arrow import from_numpy, text_array
+from chunglu_dask.readers.degrees.objects import collect, is_instance
+from chunglu_dask.readers.labels import labels_of_objects
+from chunglu_dask.readers.tables.dialect import MAX_COLUMNS
+from chunglu_dask.readers.tables.table import Batch, MemoryTable, Table, kind_of, row_namer
 
 
-def object_rows(graph: Any, kind: str | None) -> Rows:
-    """Return the edges of a graph or sparse matrix."""
-    if is_instance(graph, "networkx", "Graph"):
-        number = {node: index for index, node in enumerate(graph)}
-        ends = np.fromiter((number[end] for edge in graph.edges() for end in edge), np.int64)
-        labels = labels_of_objects(list(number))
-        require_distinct(labels, position)
-        sides = [side for _, side in graph.nodes(data="bipartite")]
-        return _rows("a NetworkX graph", graph.is_directed(), ends, labels, sides, kind)
-    if is_instance(graph, "igraph", "Graph"):
-        nodes = {name: graph.vs[name] for name in ("name", "type") if name in graph.vs.attributes()}
-        labels = labels_of_objects(nodes.get("name", []))
-        if not len(labels) or first_repeat(labels):
-            labels = numbered(graph.vcount(), 0, "The graph")
-        ends = np.array(graph.get_edgelist(), np.int64).ravel()
-        sides = nodes.get("type", [None])
-        return _rows("an igraph graph", graph.is_directed(), ends, labels, sides, kind)
-    return _matrix_rows(graph)
+def object_table(value: Any) -> Table:
+    """Return a frame, a mapping of columns, an array, or a collection of pairs as a table."""
+    if is_instance(value, "pandas", "Series") and value.index.nlevels > 1:
+        value = value.to_frame("weight")
+    if is_frame(value):
+        return FrameTable(value)
+    if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
+        if all(np.ndim(column) == 1 for column in islice(value.values(), MAX_COLUMNS)):
+            return _table(list(value.values()), list(value), "the mapping", "columns")
+    elif hasattr(value, "__array__") and np.ndim(value) == 2:
+        array = np.asarray(value)
+        columns = array if array.shape[0] == 2 < array.shape[1] else array.T
+        return _table(list(columns), None, "the array", "an array")
+    elif isinstance(value, np.ndarray) and value.dtype.names:
+        names = list(value.dtype.names)
+        return _table([value[name] for name in names], names, "the array", "records")
+    elif isinstance(value, Iterable) and not isinstance(value, bytes):
+        items = collect(value, "edges")
+        if items and all(_is_row(item) for item in items):
+            return _table(_columns_of(items), None, "the edges", "a collection")
+    raise InputError(
+        f"This {type(value).__name__} is not a graph. Give a path; a NetworkX, igraph or NetworKit "
+        "graph; an adjacency matrix; or edges as a data frame, an array or a list of pairs."
+    )
 
 
-def _rows(
-    description: str,
-    directed: bool,
-    ends: Ints,
-    labels: pa.Array,
-    sides: list[Any],
-    kind: str | None,
-) -> Rows:
-    order = to_numpy(pc.sort_indices(labels)).astype(np.int64)
-    first, second = ends[::2], ends[1::2]
-    if kind != "bipartite":
-        numbers, labels = np.argsort(order), labels.take(from_numpy(order))
-        declared = "directed" if directed else "undirected"
-        return Rows(description, [(numbers[first], numbers[second])], (labels, labels), declared)
-    if not all(side in (0, 1) for side in sides):
+def _is_row(item: Any) -> bool:
+    is_array = hasattr(item, "__array__") and np.ndim(item) == 1
+    return (is_array or isinstance(item, tuple | list | set | frozenset)) and len(item) > 1
+
+
+def _columns_of(items: list[Any]) -> list[Any]:
+    """Return the columns of some rows, or two arrays or long sequences as they are."""
+    width, is_tuple = max(map(len, items)), isinstance(items[0], tuple)
+    if len(items) == 2 and (hasattr(items[0], "__array__") or width > (4 if is_tuple else 2)):
+        return items
+    if not is_tuple and width > min(map(len, items)):
         raise InputError(
-            "To be read as bipartite, a graph needs 0 or 1 on every node, in the attribute "
-            '"bipartite" (NetworkX) or "type" (igraph).'
+            "The rows differ in length. Give pairs, or a dict from each node to its neighbours."
         )
-    on_right = np.array(sides, bool)
-    if len(within := np.flatnonzero(on_right[first] == on_right[second])):
-        a, b = (labels[end[within[0]]].as_py() for end in (first, second))
-        raise InputError(f"The graph is not bipartite: {a!r:.40} and {b!r:.40} are on one side.")
-    members = order[~on_right[order]], order[on_right[order]]
-    numbers = np.empty(len(order), np.int64)
-    for side in members:
-        numbers[side] = np.arange(len(side))
-    flip = on_right[first]
-    pairs = numbers[np.where(flip, second, first)], numbers[np.where(flip, first, second)]
-    left, right = (labels.take(from_numpy(side)) for side in members)
-    return Rows(description, [pairs], (left, right), "bipartite")
+    columns = list(zip(*items, strict=False))
+    # NetworkX's views add a key and the attributes to the two ends.
+    return columns[:2] if is_tuple and isinstance(items[0][-1], Mapping) else columns
 
 
-def _matrix_rows(matrix: Any) -> Rows:
-    if matrix.ndim != 2:
-        raise InputError(f"The matrix has the shape {matrix.shape}, but needs rows and columns.")
-    left, right = (numbered(nodes, 0, "The matrix") for nodes in matrix.shape)
-    first, second = (ends.astype(np.int64) for ends in matrix.nonzero())
-    declared = "directed" if len(left) == len(right) else "bipartite"
-    forward, backward = np.unique(first << 32 | second), np.unique(second << 32 | first)
-    if declared == "directed" and np.array_equal(forward, backward):
-        declared, first, second = "undirected", first[first <= second], second[first <= second]
-    return Rows("a sparse matrix", [(first, second)], (left, right), declared)
+def _table(columns: Sequence[Any], names: list[str] | None, name: str, description: str) -> Table:
+    if len(columns) > MAX_COLUMNS:
+        raise InputError(
+            f"There are {len(columns):,} columns in {name}, past the limit of {MAX_COLUMNS:,}. "
+            "Give an adjacency matrix of this size as a SciPy sparse matrix."
+        )
+    if len(set(map(len, columns))) != 1:
+        raise InputError(f"The columns of {name} must be equally long.")
+    require_memory(16 * len(columns) * len(columns[0]), f"A copy of {name}")
+    arrays = [_as_arrow(column) for column in columns]
+    data = Batch(arrays, row_namer(name, "position", 0))
+    return MemoryTable(name, description, names, data, [kind_of(array.type) for array in arrays])
+
+
+def _as_arrow(values: Any) -> pa.Array:
+    if hasattr(values, "__array__"):
+        values = np.asarray(values)
+        if values.dtype.kind in "biuf":
+            return from_numpy(values.view(np.uint8) if values.dtype.kind == "b" else values)
+        values = values.tolist()
+    if all(isinstance(item, float | int | np.number) for item in values):
+        if any(isinstance(item, float | np.floating) for item in values):
+            return from_numpy(np.array(values, np.float64))
+        return labels_of_objects(values)
+    return text_array(["" if item is None or item != item else str(item) for item in values])
 
 
 def is_frame(value: object) -> bool:
@@ -101,16 +107,38 @@ class FrameTable(Table):
             self.kinds = [kind_of(field.type) for field in self._frame.schema]
         else:
             self.names = [str(name) for name in frame.columns]
-            self.kinds = ["number" if dtype.kind in "iuf" else "text" for dtype in frame.dtypes]
+            dtypes = list(frame.dtypes)
+            if is_instance(frame, "pandas", "DataFrame"):
+                index = frame.index
+                has_index = index.names != [None] or not is_instance(index, "pandas", "RangeIndex")
+                levels = [index.get_level_values(i) for i in range(index.nlevels * has_index)]
+            else:  # Dask's index has one level, which says something only if it has a name
+                levels = [frame.index] * (frame.index.name is not None)
+            self.index = range(len(dtypes), len(dtypes) + len(levels))
+            self.names += ["" if level.name is None else str(level.name) for level in levels]
+            dtypes += [level.dtype for level in levels]
+            self.kinds = ["number" if dtype.kind in "biuf" else "text" for dtype in dtypes]
 
     def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
         if isinstance(self._frame, pa.Table):
             parts = iter([[self._frame.column(column).combine_chunks() for column in wanted]])
         else:
-            chosen = self._frame.iloc[:, list(wanted)]
+            width = len(self._frame.columns)
+            stored = [column for column in wanted if column < width]
+            chosen = self._frame.iloc[:, stored or list(range(min(width, 1)))]
             lazy = hasattr(chosen, "partitions")
             frames = (part.compute() for part in chosen.partitions) if lazy else [chosen]
-            parts = ([_from_pandas(series) for _, series in frame.items()] for frame in frames)
+            parts = (
+                [
+                    _from_pandas(
+                        frame.iloc[:, stored.index(column)]
+                        if column < width
+                        else frame.index.get_level_values(column - width).to_series()
+                    )
+                    for column in wanted
+                ]
+                for frame in frames
+            )
         row = 0
         for columns in parts:
             yield Batch(columns, row_namer(self.name, "position", row))

@@ -2,65 +2,134 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Unpack
 
 import pyarrow as pa
 
 from chunglu_dask.errors import InputError, one_of
-from chunglu_dask.readers.degrees.objects import is_graph_object
-from chunglu_dask.readers.formats import find_format, open_table
-from chunglu_dask.readers.graphs.dataset import dataset_degrees, is_dataset
-from chunglu_dask.readers.graphs.edge_list import edge_list_rows
-from chunglu_dask.readers.graphs.edges import KINDS, GraphDegrees, degrees_of
-from chunglu_dask.readers.graphs.matrix_market import matrix_market_rows
+from chunglu_dask.readers.degrees.objects import is_instance
+from chunglu_dask.readers.formats import find_format, open_table, text_table
+from chunglu_dask.readers.graphs import counted
+from chunglu_dask.readers.graphs.dataset import dataset_degrees, is_dataset, kind_of_edges
+from chunglu_dask.readers.graphs.edge_list import table_rows
+from chunglu_dask.readers.graphs.edges import KINDS, GraphDegrees, Rows, degrees_of
+from chunglu_dask.readers.graphs.matrices import matrix_rows, npz_rows
 from chunglu_dask.readers.graphs.metis import metis_rows
-from chunglu_dask.readers.graphs.objects import FrameTable, is_frame, object_rows
-from chunglu_dask.readers.options import FileOptions, check_options
-from chunglu_dask.readers.source import open_source
+from chunglu_dask.readers.graphs.neighbour_lists import list_rows, looks_like_lists
+from chunglu_dask.readers.graphs.objects import object_table
+from chunglu_dask.readers.networks.files import file_network
+from chunglu_dask.readers.networks.network import network_rows
+from chunglu_dask.readers.networks.node_link import json_network, neighbours_network
+from chunglu_dask.readers.networks.objects import object_network
+from chunglu_dask.readers.options import FileOptions, Options, check_options
+from chunglu_dask.readers.source import Source, open_source
 from chunglu_dask.readers.tables.decoding import Text
+from chunglu_dask.readers.tables.json_table import json_table, load_json
 from chunglu_dask.readers.tables.table import ColumnKey
+
+_Columns = Sequence[ColumnKey] | None
 
 
 def read_graph(
     source: Any,
     kind: str | None = None,
     *,
-    columns: Sequence[ColumnKey] | None = None,
+    columns: _Columns = None,
+    keep_edges: bool = False,
     **options: Unpack[FileOptions],
 ) -> GraphDegrees:
     """Return the degrees of a graph, with its nodes in the order of their ids.
 
-    `source` is an edge list in any format of `read_degrees`, a Matrix Market or METIS file, a
-    dataset of this package, a NetworkX or igraph graph, a SciPy sparse matrix, or a data frame.
+    `source` is a file in one of `FORMATS`, a dataset of this package, a NetworkX, igraph or
+    NetworKit graph, a matrix, or edges as a data frame, an array or a collection of pairs.
     It is undirected unless its format declares otherwise or `kind` says so. Loops, repeats and
-    mirrored rows are dropped and counted. `columns` are the two ends of the edges, by name or
-    by position from 0. `options` are as for `read_degrees`.
+    mirrored rows are dropped and counted; with `keep_edges`, the edges that remain are returned
+    too. `columns` are the two ends of the edges, by name or by position from 0. `options` are as
+    for `read_degrees`.
     """
     settings = check_options(options)
     if kind is not None:
         one_of("--kind", kind, KINDS)
-    if is_graph_object(source):
-        return degrees_of(object_rows(source, kind), kind, "the graph")
-    if is_frame(source):
-        table = FrameTable(source)
-        try:
-            return degrees_of(edge_list_rows(table, columns, kind), kind, table.name)
-        except pa.ArrowException as error:
-            raise InputError(f"The data frame's ids can't be used: {error}") from None
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"An object of type {type(source).__name__} is not a graph. "
-            "Give a path, a NetworkX or igraph graph, "
-            "a SciPy sparse matrix, or a data frame of edges."
-        )
+        try:
+            rows, name = _object_rows(source, columns, kind, settings)
+        except pa.ArrowException as error:
+            raise InputError(f"The ids of the edges can't be used: {error}") from None
+        return degrees_of(rows, kind, name, keep_edges)
     with open_source(source, settings) as file:
-        if file.format == "folder" and file.location and is_dataset(file.location):
-            return dataset_degrees(file.location, kind)
-        match find_format(file, settings):
-            case "mtx":
-                rows = matrix_market_rows(Text(file, settings.encoding))
-            case "metis":
-                rows = metis_rows(Text(file, settings.encoding))
-            case _:
-                rows = edge_list_rows(open_table(file, settings, least_columns=2), columns, kind)
-        return degrees_of(rows, kind, file.name)
+        stored = None
+        if (place := file.location) and file.format == "folder":
+            if is_dataset(place):
+                return dataset_degrees(place, kind, keep_edges)
+            if kind is None and kind_of_edges(place) in ("directed", "bipartite"):
+                return dataset_degrees(place.parent, None, keep_edges)
+        elif place and file.format == "parquet":
+            stored = kind_of_edges(place.parent)
+        rows = _file_rows(file, columns, kind, settings)
+        if stored == "directed":
+            rows = rows._replace(declared=stored)
+        return degrees_of(rows, kind, file.name, keep_edges)
+
+
+def _object_rows(
+    value: Any, columns: _Columns, kind: str | None, options: Options
+) -> tuple[Rows, str]:
+    if network := object_network(value) or neighbours_network(value, from_json=False):
+        return network_rows(network, kind, "the graph"), "the graph"
+    if is_instance(value, "scipy.sparse", "sparray", "spmatrix"):
+        return matrix_rows(value, "a sparse matrix"), "the graph"
+    table = object_table(value)
+    if table.description == "a collection" and len(table.kinds) == 2:
+        columns = columns or (0, 1)  # pairs leave nothing to guess
+    rows = table_rows(table, columns, kind, options)
+    is_view = type(value).__module__.startswith("networkx")
+    if is_view and type(value).__name__.startswith(("Out", "In")):
+        rows = rows._replace(declared="directed")
+    return rows, table.name
+
+
+def _file_rows(file: Source, columns: _Columns, kind: str | None, options: Options) -> Rows:
+    format = find_format(file, options)
+    if network := file_network(file, format, options):
+        return network_rows(network, kind, file.name)
+    if format == "npz":
+        return npz_rows(file)
+    if format in ("parquet", "npy", "xlsx"):
+        return table_rows(open_table(file, options, least_columns=2), columns, kind, options)
+    text = Text(file, options.encoding)
+    match format:
+        case "json":
+            document = load_json(text)
+            if columns is None and options.format != "matrix":
+                network = json_network(document, file.name) or neighbours_network(document, True)
+            if network:
+                return network_rows(network, kind, file.name)
+            return table_rows(json_table(document, file.name, options), columns, kind, options)
+        case "mtx":
+            return counted.matrix_market_rows(text, keep_zeros=columns is not None)
+        case "metis":
+            return metis_rows(text)
+        case "dimacs":
+            return counted.dimacs_rows(text)
+        case "adjlist" | "sif" if columns is None and options.format != "matrix":
+            return list_rows(text, options, is_sif=format == "sif")
+    return _text_rows(text, columns, kind, options)
+
+
+def _text_rows(text: Text, columns: _Columns, kind: str | None, options: Options) -> Rows:
+    counts = None
+    if options.skip_rows is None and options.header is None:
+        head = text.head()
+        if columns is None and options.format is None and looks_like_lists(head):
+            return list_rows(text, options, is_sif=False)
+        counts = counted.count_lines_above(text, head)
+    if not counts:
+        return table_rows(text_table(text, options, least_columns=2), columns, kind, options)
+    line, nodes = counts
+    options = replace(options, skip_rows=line)
+    rows = table_rows(text_table(text, options, least_columns=2), columns, kind, options)
+    rows = rows._replace(note=f"{rows.note} Line {line} holds counts, not an edge.")
+    if nodes is None or kind == "bipartite":
+        return rows
+    return counted.with_declared_nodes(rows, nodes, f"{text.name}, line {line}")

@@ -1,18 +1,21 @@
 """Text in any encoding, with any line ends, as blocks of whole UTF-8 lines that end in LF."""
 
 import codecs
+import copy
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from chunglu_dask.errors import InputError, warn
+from chunglu_dask.memory import require_memory
+from chunglu_dask.readers.options import MAX_PREAMBLE_LINES
 from chunglu_dask.readers.source import Source
 
 BLOCK_BYTES = 2**23
 #: Room for some 20 million degrees on one line.
 MAX_LINE_BYTES = 2**26
-MAX_PREAMBLE_LINES = 100_000
 _HEAD_ROWS = 300
 _HEAD_BYTES = 2**14
 _MOST_HEAD_BYTES = 2**23
@@ -70,14 +73,29 @@ class Text:
         self.name = source.name
         self._source = source
         self._warned = False
+        self._rewrite: tuple[bytes, bytes] | None = None
         with source.open() as stream:
             self._encoding = encoding or _wide_encoding(stream.read(256))
 
-    def head(self) -> list[str]:
-        """Return the first lines, enough to get past the comments."""
-        lines: list[str] = []
+    def rewritten(self, pattern: str, replacement: str) -> "Text":
+        """Return this text with `pattern` replaced in each line."""
+        other = copy.copy(self)
+        other._rewrite = f"(?m){pattern}".encode(), replacement.encode()
+        return other
+
+    def whole(self, expansion: int) -> str:
+        """Return all the text, if there is room for `expansion` times as much."""
+        data = bytearray()
+        for block in self.blocks():
+            data += block.data
+            require_memory(expansion * len(data), f"Reading {self.name}", "Use an edge list.")
+        return data.decode()
+
+    def head(self, skip: int | None = None) -> list[str]:
+        """Return the first lines, enough to get past the comments. The first `skip` are blank."""
+        lines = [""] * (skip or 0)
         rows = size = 0
-        for block in self.blocks(size=_HEAD_BYTES):
+        for block in self.blocks(len(lines) + 1, _HEAD_BYTES):
             for line in block.lines():
                 lines.append(line)
                 rows += line.lstrip()[:1] not in "#%"
@@ -102,7 +120,8 @@ class Text:
                     f"{self.name}, line {line}: the line is longer than the limit of "
                     f"{MAX_LINE_BYTES:,} bytes. Write one value to a line, or use .npy."
                 )
-            block = Block(line, self._as_utf8(data, line))
+            data = self._as_utf8(data, line)
+            block = Block(line, re.sub(*self._rewrite, data) if self._rewrite else data)
             line += count_lines(block.data)
             if block.line >= first_line:
                 yield block

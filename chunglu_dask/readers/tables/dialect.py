@@ -1,23 +1,41 @@
 """Working out how a text table is written from its first lines."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
+from itertools import zip_longest
 from typing import NamedTuple
 
-from chunglu_dask.errors import InputError
-from chunglu_dask.readers.names import endpoint_columns, role
+from chunglu_dask.errors import InputError, warn
+from chunglu_dask.readers.names import endpoint_columns, is_numbered_pair, role
 from chunglu_dask.readers.options import SPACES, Options
+from chunglu_dask.readers.tables.decoding import Text
 from chunglu_dask.readers.tables.layout import Layout, Row, find_layout, usual_length
 from chunglu_dask.readers.tables.numerals import looks_missing, looks_numeric
-from chunglu_dask.readers.tables.records import NO_SEPARATOR, is_comment, split_rows
+from chunglu_dask.readers.tables.records import (
+    COMMENT_MARKS,
+    NO_SEPARATOR,
+    comment_marks,
+    is_comment,
+    mended,
+    split_rows,
+)
 
 MAX_COLUMNS = 10_000
 #: In order of preference: a tab is seldom part of a value, and a space often is.
 SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", SPACES: "spaces"}
 _SAMPLE_ROWS = 200
 _R_NAME = re.compile(r"[^\W\d][\w.]*")
-_HASHTAG = re.compile(r"#[^\W\d]")
+#: A name such as "#tag" or "//host", where a comment would go on with a space or another mark.
+_MARKED_NAME = re.compile(r"(?:#|%|//)[^\s#%/]")
+#: What programs print around the cells. One is taken off if every row has it.
+_WRAPPINGS = {
+    r"^(\([^()\n\"]*\)) (\([^()\n\"]*\))": r'"\1" "\2"',  # tuples as nodes
+    r"^[ \t]*[(\[{]([^()\[\]{}\n]*)(?:, \{.*\})?[)\]}][,;]?[ \t]*$": r"\1",
+    r"^([^;\n]*);[ \t]*$": r"\1",
+    r"^([^,\n]*),[ \t]*$": r"\1",
+}
 
 
 class Dialect(NamedTuple):
@@ -27,21 +45,49 @@ class Dialect(NamedTuple):
     layout: Layout
     #: The first rows of data.
     sample: list[Row]
-    comments: Sequence[str] = ()
+    #: The lines above the data that are neither blank nor the header, by their numbers.
+    preamble: Mapping[int, str] = {}
+    marks: tuple[str, ...] = COMMENT_MARKS
+    #: Whether a line that starts with a mark may yet be data.
+    marks_guessed: bool = False
 
     def is_comment(self, line: str) -> bool:
         """Whether `line` is a comment rather than the row of a node with a name like "#tag"."""
-        if not is_comment(line):
+        if not is_comment(line, self.marks):
             return False
         kinds = self.layout.kinds
-        if kinds[0] != "text" or not _HASHTAG.match(line):
+        if not self.marks_guessed or kinds[0] != "text" or not _MARKED_NAME.match(line):
             return True
-        cells = line.split(None if self.sep == SPACES else self.sep)
-        return len(cells) != len(kinds) or not all(
-            looks_numeric(cell.strip()) or looks_missing(cell.strip())
-            for cell, kind in zip(cells, kinds, strict=True)
-            if kind == "number"
-        )
+        return not fits(cells_of(line, self.sep), kinds)
+
+
+def cells_of(line: str, sep: str) -> list[str]:
+    """Split one line, whatever it starts with, and leave out empty cells at its end."""
+    with suppress(InputError):
+        for row in split_rows([line], 1, sep, "", lambda _: False):
+            return row.cells[: row.filled]
+    return []
+
+
+def fits(cells: Sequence[str], kinds: Sequence[str]) -> bool:
+    """Whether `cells` could be a row of a table with columns of these `kinds`."""
+    padded = zip_longest(cells, kinds, fillvalue="")
+    return len(cells) <= len(kinds) and all(
+        looks_numeric(cell) or (looks_missing(cell) and bool(cell or len(cells) > 1))
+        if kind == "number"
+        else cell or kind == "empty"
+        for cell, kind in padded
+    )
+
+
+def unwrapped(text: Text, head: list[str], options: Options) -> tuple[Text, list[str]]:
+    """Take off the brackets or the last mark that all rows have, but perhaps for a header."""
+    rows = [line for line in head if line.strip() and not is_comment(line)]
+    for pattern, replacement in _WRAPPINGS.items():
+        if rows and all(re.match(pattern, line) for line in rows[1:] or rows):
+            text = text.rewritten(pattern, replacement)
+            return text, text.head(options.skip_rows)
+    return text, head
 
 
 def find_dialect(head: list[str], name: str, options: Options, least_columns: int) -> Dialect:
@@ -50,13 +96,15 @@ def find_dialect(head: list[str], name: str, options: Options, least_columns: in
     declared = re.fullmatch(r'"?sep=([^\w"])"?[,;\t]*', lines[0]) if lines else None
     if declared:  # Excel's way to name the separator
         sep, lines[0] = sep or declared[1], ""
-    tags = sum(bool(_HASHTAG.match(line)) for line in lines)
-    mostly_tags = tags > 1 and sum(not is_comment(line) for line in lines if line) <= 1
+    marks, guessed = comment_marks(options.comment), options.comment is None
+    tags = sum(bool(_MARKED_NAME.match(line)) for line in lines)
+    mostly_tags = guessed and tags > 1 and sum(not is_comment(line) for line in lines if line) <= 1
 
+    def skip(line: str) -> bool:
+        return is_comment(line, marks) and not (mostly_tags and re.match(r"#[^\W\d]", line))
+
+    @cache
     def rows_with(sep: str) -> list[Row]:
-        def skip(line: str) -> bool:
-            return is_comment(line) and not (mostly_tags and _HASHTAG.match(line))
-
         rows = []
         with suppress(InputError):  # a quote may close below the sample
             for row in split_rows(lines, 1, sep, name, skip):
@@ -71,23 +119,41 @@ def find_dialect(head: list[str], name: str, options: Options, least_columns: in
     rows = rows_with(sep)
     if not any(row.filled for row in rows):
         next(split_rows(lines, 1, sep, name), None)  # reports an open quote
-        raise InputError(f"{name} has no data: it is empty but for blank lines and comments.")
+        advice = " If they are rows, give --comment none." * any(map(skip, lines))
+        raise InputError(f"{name} has no data, only blank lines and comments.{advice}")
     if max(len(row.cells) for row in rows) > MAX_COLUMNS:
         raise _too_wide(name)
-    layout = _layout(lines, rows, sep, options.header)
+    length, known = usual_length(rows), {cell for row in rows for cell in row.cells}
+    rows = [mended(row, sep, length, known) for row in rows]
+    layout = _layout(lines, rows, sep, options)
     sample = [row for row in rows if row.line >= layout.first_line]
-    preamble = lines[: sample[0].line if sample else None]
-    comments = [line.strip() for line in preamble if is_comment(line)]
-    dialect = Dialect(sep, layout, sample, comments)
-    first_line = max(layout.first_line, 2 if declared else 1)
-    if layout.names and "\n" in "".join(layout.names):
-        first_line += "".join(layout.names).count("\n")
-    while first_line <= len(lines) and dialect.is_comment(lines[first_line - 1]):
+    dialect = Dialect(sep, layout, sample, {}, marks, guessed)
+    header_line = layout.first_line - 1 if layout.names else None
+    first_line = max(layout.first_line, 2 if declared else 1, (options.skip_rows or 0) + 1)
+    first_line += "".join(layout.names or []).count("\n")
+    while first_line <= len(lines) and (
+        dialect.is_comment(lines[first_line - 1]) or not lines[first_line - 1].strip()
+    ):
         first_line += 1
-    return dialect._replace(layout=layout._replace(first_line=first_line))
+    above = enumerate(lines[: first_line - 1], 1)
+    preamble = {n: line.strip() for n, line in above if line.strip() and n != header_line}
+    _doubt_title(preamble.get(first_line - 1, ""), first_line - 1, dialect, name)
+    return dialect._replace(layout=layout._replace(first_line=first_line), preamble=preamble)
 
 
-def _layout(lines: list[str], rows: list[Row], sep: str, header: bool | None) -> Layout:
+def _doubt_title(title: str, line: int, dialect: Dialect, name: str) -> None:
+    """Warn of a title that touches the data and would be a row, but for its white space."""
+    kinds, words = dialect.layout.kinds, title.split()
+    if is_comment(title) or dialect.layout.names or not dialect.sep.isspace():
+        return
+    if "number" in kinds and len(words) == len(kinds) and fits(words, kinds):
+        warn(
+            f'{name}, line {line}: "{title:.60}" is left out as a title, but it may be a row. '
+            f"Give --sep space if it is one, and --skip-rows {line} if not."
+        )
+
+
+def _layout(lines: list[str], rows: list[Row], sep: str, options: Options) -> Layout:
     top, *below = rows
     is_short = len(top.cells) == usual_length(rows) - 1 and lines[top.line - 1].startswith('"')
     if (
@@ -96,11 +162,14 @@ def _layout(lines: list[str], rows: list[Row], sep: str, header: bool | None) ->
         and any(map(looks_numeric, rows[-1].cells))
     ):
         top = Row(top.line, ["", *top.cells])  # R leaves the column of row names unnamed
-    layout = find_layout([row for row in [top, *below] if row.filled], header)
-    if layout.names is None and header is None:
-        start = next(row.line for row in rows if row.line >= layout.first_line)
+    rows = [row for row in [top, *below] if row.filled]
+    layout = find_layout(rows, options.header, titles=options.skip_rows is None)
+    # With --header, a first row that fits the data leaves the comment above it to be the header.
+    asked = bool(options.header and "number" in layout.kinds and fits(top.cells, layout.kinds))
+    if asked or (layout.names is None and options.header is None):
+        start = top.line if asked else next(r.line for r in rows if r.line >= layout.first_line)
         above = next((n for n in range(start - 1, 0, -1) if lines[n - 1].strip()), 0)
-        if above and (names := _loose_header(lines[above - 1], len(layout.kinds), sep)):
+        if above and (names := _loose_header(lines[above - 1], layout.kinds, sep, asked)):
             return Layout(names, layout.kinds, above + 1)
     return layout
 
@@ -124,6 +193,17 @@ def _choose_separator(
         rows = rows_with(sep)
         if rows and usual_length(rows) > 1:
             scores[sep] = _score(rows)
+    if least_columns > 1 and not any(score[0] >= 1 for score in scores.values()):
+        # Any other marks between the first two words, such as "::" or "->".
+        last = "".join(row.cells[0] for row in rows_with(NO_SEPARATOR)[-1:])
+        found = re.match(r'\w+([^\w \t."]{1,3})\w', last)
+        if (
+            found
+            and usual_length(rows_with(found[1])) > 1
+            and (score := _score(rows_with(found[1])))[0] >= 1
+            and found[1] not in SEPARATORS
+        ):
+            scores[found[1]] = score
     if not scores:
         return NO_SEPARATOR if least_columns == 1 else _first_found(rows_with)
     best = max(scores, key=lambda sep: scores[sep])
@@ -142,11 +222,11 @@ def _first_found(rows_with: Callable[[str], list[Row]]) -> str:
     return NO_SEPARATOR
 
 
-def _score(rows: Sequence[Row]) -> tuple[float, bool, bool, bool]:
+def _score(rows: Sequence[Row]) -> tuple[float, bool, bool, bool, bool]:
     """Rank a separator by how even it makes the rows, and by how well their cells read."""
     length = usual_length(rows)
     body = rows[len(rows) // 2 :]
-    cells = [cell for row in body for cell in row.cells if cell]
+    cells = [cell for row in body for cell in row.cells[:100] if cell]
     even = sum(len(row.cells) == length or row.filled == length for row in body) / len(body)
     named = any(
         len(row.cells) == length
@@ -156,7 +236,8 @@ def _score(rows: Sequence[Row]) -> tuple[float, bool, bool, bool]:
         for row in rows[:5]
     )
     numeric = [looks_numeric(cell) for cell in cells]
-    return (1.0 if even > 0.9 else even), named, all(numeric), any(numeric)
+    keeps_quotes_paired = not any(cell.count('"') % 2 for cell in cells)
+    return (1.0 if even > 0.9 else even), keeps_quotes_paired, named, all(numeric), any(numeric)
 
 
 def _is_one_column(rows: Sequence[Row], sep: str | None) -> bool:
@@ -176,14 +257,18 @@ def _is_one_column(rows: Sequence[Row], sep: str | None) -> bool:
     return leads not in ([str(i + base) for i in range(len(leads))] for base in (0, 1))
 
 
-def _loose_header(above: str, width: int, sep: str) -> list[str] | None:
+def _loose_header(above: str, kinds: list[str], sep: str, asked: bool) -> list[str] | None:
     """Find names in the comment or title just above the data, such as "# count degree"."""
     text = above.strip().lstrip("#%/ \t")
     for pattern in (re.escape(sep), r"\s*[,;|\t]\s*|\s{2,}", r"\s+"):
         names = [cell.strip().strip('"') for cell in re.split(pattern, text)]
-        known = [role(cell) not in (None, "index") for cell in names]
-        if len(names) == width > 1 and (all(known) or endpoint_columns(names)):
+        if not len(names) == len(kinds) > 1 or any(map(looks_numeric, names)):
+            continue
+        roles = set(map(role, names))
+        # No sentence has this many tabs or commas by chance.
+        is_wide = len(names) > 4 and sep != SPACES and text.count(sep) == len(names) - 1
+        if is_wide or not roles & {None, "index"} or roles >= {"degree", "count"}:
             return names
-        if len(names) == width > 1 and {"degree", "count"} <= set(map(role, names)):
+        if endpoint_columns(names) or is_numbered_pair(names) or (asked and sep in text):
             return names
     return None

@@ -26,28 +26,28 @@ _PANDAS_KEYS = {"data", "index", "columns", "schema"}
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 
 
-def json_table(text: Text, options: Options) -> Table:
+def json_table(value: Any, name: str, options: Options) -> Table:
     """Read a JSON document as a table."""
-    value = _load(text)
-    names, columns, keys = _columns(value, text.name)
+    names, columns, keys = _columns(value, name)
     if not any(columns):
-        raise InputError(f"{text.name} has no rows of data.")
+        raise InputError(f"{name} has no rows of data.")
     if len({len(column) for column in columns}) > 1:
         sizes = ", ".join(f'"{n}" has {len(c)}' for n, c in zip(names or [], columns, strict=False))
-        raise InputError(f"{text.name}: its lists differ in length: {sizes:.200}.")
-    where = row_namer(text.name, "entry", 1)
+        raise InputError(f"{name}: its lists differ in length: {sizes:.200}.")
+    where = row_namer(name, "entry", 1)
     if keys is not None:
         columns, names = [keys, *columns], names and ["", *names]
     arrays = [_as_array(column) for column in columns]
     sample = zip(*(map(_as_text, column[:200]) for column in columns), strict=True)
     kinds = column_kinds([Row(0, list(cells)) for cells in sample], len(columns))
-    table = MemoryTable(text.name, "JSON", names, Batch(arrays, where), kinds)
+    table = MemoryTable(name, "JSON", names, Batch(arrays, where), kinds)
     table.style = NumberStyle(options.decimal, options.thousands)
     table.keyed = keys is not None and names is None and len(columns) == 2
     return table
 
 
-def _load(text: Text) -> Any:
+def load_json(text: Text) -> Any:
+    """Parse a JSON document, or JSON Lines as a list."""
     data = bytearray()
     for piece in text.pieces():
         if not data:
@@ -150,7 +150,11 @@ def _columns_of_rows(rows: list[Any], name: str) -> tuple[list[str] | None, list
                 f"{name}, entry {index}: {_as_text(row):.60} is not shaped like the first entry."
             )
     if isinstance(first, list):
-        return None, [list(column) for column in zip(*rows, strict=True)][:MAX_COLUMNS]
+        if len(rows) == 2 and len(first) > 4:
+            return None, rows  # two columns, each as a list
+        if len(first) > MAX_COLUMNS:
+            raise InputError(f"{name} has a row past the limit of {MAX_COLUMNS:,} columns.")
+        return None, [list(column) for column in zip(*rows, strict=True)]
     names = list(dict.fromkeys(key for row in rows for key in row))
     require_memory(32 * len(names) * len(rows), f"Reading {name}")
     return names, [[row.get(key) for row in rows] for key in names]

@@ -10,6 +10,8 @@ from chunglu_dask.readers.tables.numerals import looks_missing, looks_numeric
 
 #: No file has this many rows above its header.
 _MAX_TITLE_ROWS = 30
+#: "1O" is data, so that it is reported, but "3DStructures" is a word.
+_MISTYPED = re.compile(r"[-+.]?\d(?!\S*[^\W\d_]{4})\S*")
 
 
 class Row(NamedTuple):
@@ -45,21 +47,21 @@ def column_kinds(rows: Sequence[Row], width: int) -> list[str]:
     kinds = []
     for column in range(width):
         cells = [row.cells[column] for row in rows if column < len(row.cells)]
-        cells = [cell for cell in cells if not looks_missing(cell)]
+        cells = [cell for cell in cells if cell.isdigit() or not looks_missing(cell)]
         numbers = sum(map(looks_numeric, cells))
         kinds.append("empty" if not cells else "number" if 2 * numbers >= len(cells) else "text")
     return kinds
 
 
-def find_layout(rows: Sequence[Row], header: bool | None) -> Layout:
+def find_layout(rows: Sequence[Row], header: bool | None, titles: bool = True) -> Layout:
     """Find the header, if any. A row that may be data is never taken for a title."""
     length = usual_length(rows)
     width = max(row.filled for row in rows if len(row.cells) == length)
     kinds = column_kinds(rows[len(rows) // 2 :], width)
     at = None if header is False else _header_row(rows, kinds, length)
-    if at is None:
+    if at is None or (at and not titles):
         start = 0
-        while start < len(rows) - 1 and _is_title(rows[start], rows[start + 1], kinds):
+        while titles and start < len(rows) - 1 and _is_title(rows[start], rows[start + 1], kinds):
             start += 1
         if not header:
             first_line = rows[start - 1].line + 1 if start else 1
@@ -71,6 +73,8 @@ def find_layout(rows: Sequence[Row], header: bool | None) -> Layout:
 
 
 def _header_row(rows: Sequence[Row], kinds: list[str], length: int) -> int | None:
+    if _is_pandas_header(rows, kinds):
+        return 0
     if "number" not in kinds:
         return _header_above_names(rows, kinds)
     top = rows[:_MAX_TITLE_ROWS]
@@ -95,6 +99,14 @@ def _header_row(rows: Sequence[Row], kinds: list[str], length: int) -> int | Non
     if len(kinds) == 1:
         return next((i for i in above if " " not in top[i].cells[0]), above[-1])
     return above[-1] if kinds[0] == "number" else above[0]
+
+
+def _is_pandas_header(rows: Sequence[Row], kinds: list[str]) -> bool:
+    """Whether the first row counts the columns from 0, above a column that has no such number."""
+    if len(rows) < 3 or len(kinds) < 2 or rows[0].cells != [str(i) for i in range(len(kinds))]:
+        return False
+    columns = zip(*(row.cells for row in rows[1:]), strict=False)
+    return any(all(cell and not cell.isdigit() for cell in column) for column in columns)
 
 
 def _spans_table(row: Row, width: int, length: int) -> bool:
@@ -122,9 +134,8 @@ def _may_be_data(row: Row, kinds: list[str]) -> bool:
     cells = [cell for cell, kind in zip(row.cells, kinds, strict=False) if kind == "number"]
     if len(row.cells) > len(kinds) and row.filled > len(kinds) and kinds[0] == "number":
         return False  # a title with a year in it
-    # A mistyped number is data too, so that it is reported.
     return any(
-        looks_numeric(cell) or (cell and looks_missing(cell)) or re.fullmatch(r"[-+.]?\d\S*", cell)
+        looks_numeric(cell) or (cell and looks_missing(cell)) or _MISTYPED.fullmatch(cell)
         for cell in cells
     )
 

@@ -16,7 +16,7 @@ from chunglu_dask.readers.tables.dialect import MAX_COLUMNS
 from chunglu_dask.readers.tables.table import Batch, Table, row_namer
 from chunglu_dask.storage.columns import BinaryColumn
 
-_BATCH_ROWS = 2**20
+_BATCH_VALUES = 2**21
 
 
 class NpyTable(Table):
@@ -24,7 +24,7 @@ class NpyTable(Table):
 
     description = "a NumPy array"
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, least_columns: int) -> None:
         self.name = source.name
         self._source = source
         with source.open_seekable() as stream:
@@ -49,10 +49,13 @@ class NpyTable(Table):
             )
         if not count or min(shape, default=0) <= 0:
             raise InputError(f"{self.name} has the shape {shape}, so it has no rows of data.")
+        if least_columns == 2 and len(shape) == 2 and shape[0] == 2 < shape[1]:
+            shape, fortran = shape[::-1], not fortran  # a row for each end
         is_vector = count == max(shape) and shape != (1, 2)
         if not is_vector and (len(shape) > 2 or fields or shape[1] > MAX_COLUMNS):
             raise InputError(
-                f"{self.name} has the shape {shape}, but needs one row for each entry."
+                f"{self.name} has the shape {shape}, but needs one row for each entry, and "
+                f"columns within the limit of {MAX_COLUMNS:,}."
             )
         self._rows, self._width = (count, 1) if is_vector else shape
         self._fortran = fortran
@@ -67,26 +70,25 @@ class NpyTable(Table):
         return BinaryColumn(self._source.location, self._offset, self._dtype, self._rows)
 
     def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
+        step = _BATCH_VALUES // min(max(2, self._width), 2**11)
         with self._source.open_seekable() as stream:
-            for start in range(0, self._rows, _BATCH_ROWS):
-                rows = min(_BATCH_ROWS, self._rows - start)
-                columns = [self._column(stream, column, start, rows) for column in wanted]
+            for start in range(0, self._rows, step):
+                columns = self._columns(stream, wanted, start, min(step, self._rows - start))
                 arrays = [
                     text_array(c.tolist()) if c.dtype.kind == "U" else from_numpy(c)
                     for c in columns
                 ]
                 yield Batch(arrays, row_namer(self.name, "position", start))
 
-    def _column(self, stream: Any, column: int, start: int, rows: int) -> NDArray[Any]:
+    def _columns(self, stream: Any, wanted: Sequence[int], start: int, rows: int) -> list[Any]:
         def values(first: int, count: int) -> NDArray[Any]:
             stream.seek(self._offset + first * self._dtype.itemsize)
             return np.frombuffer(stream.read(count * self._dtype.itemsize), self._dtype)
 
-        if self.names:
-            return values(start, rows)[self.names[column]]
-        if self._fortran:
-            return values(column * self._rows + start, rows)
-        return values(start * self._width, rows * self._width)[column :: self._width]
+        if self._fortran and not self.names:
+            return [values(column * self._rows + start, rows) for column in wanted]
+        block = values(start * self._width, rows * self._width)
+        return [block[self.names[c]] if self.names else block[c :: self._width] for c in wanted]
 
 
 def _read_header(stream: Any, name: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:

@@ -47,6 +47,8 @@ _WITH_COMMA = re.compile(_pattern(",", "." + _GROUPING))
 
 def looks_numeric(cell: str) -> bool:
     """Whether `cell` is a number in some country's style."""
+    if cell.isascii() and cell.isdigit():
+        return True
     return not cell.endswith(",") and bool(
         _WITH_POINT.fullmatch(cell) or _WITH_COMMA.fullmatch(cell)
     )

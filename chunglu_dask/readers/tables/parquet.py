@@ -1,19 +1,25 @@
 """A Parquet file, or a folder of them as Spark and Dask write it."""
 
+import json
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
+from urllib.parse import unquote
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from chunglu_dask.errors import InputError
+from chunglu_dask.readers.arrow import TEXT, from_numpy, text_array
+from chunglu_dask.readers.names import endpoint_columns, role
 from chunglu_dask.readers.source import Source, damaged
 from chunglu_dask.readers.tables.table import Batch, Table, kind_of, row_namer
 from chunglu_dask.storage.columns import ParquetColumn
 from chunglu_dask.storage.location import Location
 
 _BATCH_ROWS = 2**20
+_EXPORT = "Write its current rows to a plain Parquet folder, and name that."
 
 
 class ParquetTable(Table):
@@ -21,7 +27,9 @@ class ParquetTable(Table):
 
     description = "Parquet"
 
-    def __init__(self, name: str, parts: Sequence[Location | Source]) -> None:
+    def __init__(
+        self, name: str, parts: Sequence[Location | Source], root: str | None = None
+    ) -> None:
         self.name = name
         self._parts = parts
         self.rows: list[int] = []
@@ -45,40 +53,109 @@ class ParquetTable(Table):
         self.kinds = [kind_of(field.type) for field in self.schema]
         if len(set(self.names)) < len(self.names):
             raise InputError(f"{name} has {self.list_columns()}, of which two have one name.")
+        self.index = _pandas_index(self.schema)
+        #: For each part, the values that stand only in the names of its folders below `root`.
+        self._keys = [_folder_keys(part, root) for part in parts]
+        self._add_folder_keys()
+
+    def _add_folder_keys(self) -> None:
+        """Add a column for each key. It counts as empty unless its name shows that it's needed."""
+        stored = list(self.names)
+        keys = [key for key in self._keys[0] if key not in stored]
+        self.names += keys
+        ends = () if endpoint_columns(stored) else endpoint_columns(self.names) or ()
+        for column, key in enumerate(keys, len(stored)):
+            wanted = role(key) == "degree" and len(key) > 1 and "degree" not in map(role, stored)
+            self.kinds.append("number" if wanted or column in ends else "empty")
 
     def lazy_column(self, column: int, as_type: pa.DataType) -> ParquetColumn | None:
         """Return a column that tasks read, unless the file is piped or compressed."""
         files = [part for part in self._parts if isinstance(part, Location)]
-        return ParquetColumn(files, self.rows, self.names[column], as_type) if files else None
+        if not files or column >= len(self.schema):
+            return None
+        return ParquetColumn(files, self.rows, self.names[column], as_type)
 
     def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
         names = [self.names[column] for column in wanted]
-        for part in self._parts:
+        stored = [name for name in names if name in self.schema.names]
+        for part, keys in zip(self._parts, self._keys, strict=True):
             with _open(part) as stream:
                 row = 0
-                for batch in _parquet_file(stream, part).iter_batches(_BATCH_ROWS, columns=names):
-                    yield Batch([batch[n] for n in names], row_namer(_name(part), "position", row))
+                file = _parquet_file(stream, part)
+                for batch in file.iter_batches(_BATCH_ROWS, columns=stored or self.names[:1]):
+                    columns = [
+                        batch[name] if name in stored else _repeated(keys.get(name), len(batch))
+                        for name in names
+                    ]
+                    yield Batch(columns, row_namer(_name(part), "position", row))
                     row += len(batch)
 
 
 def parquet_table(source: Source) -> ParquetTable:
     """Open a Parquet file or a folder of them."""
     if source.format == "folder" and source.location:
-        return ParquetTable(source.name, parts_in(source.location))
+        return ParquetTable(source.name, parts_in(source.location), source.location.path)
     return ParquetTable(source.name, [source.location or source])
 
 
 def parts_in(folder: Location) -> list[Location]:
     """Return the Parquet files of `folder` in order."""
-    names = list(_data_files(folder, ""))
+    names = _delta_files(folder) if (folder / "_delta_log").exists() else _data_files(folder, "")
     parts = [name for name in names if name.lower().endswith((".parquet", ".parq", ".pq"))]
     if not parts:
         raise InputError(f"{folder} is a folder with no Parquet files. Name a file instead.")
     if (folder / "_temporary").exists():
         raise InputError(f"{folder} has a _temporary folder, so it is still being written.")
+    if (folder / ".hoodie").exists():
+        raise InputError(f"{folder} is a Hudi table, which keeps old files. {_EXPORT}")
     # Dask numbers its parts without leading zeros.
     parts.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
     return [folder / name for name in parts]
+
+
+def _delta_files(folder: Location) -> Iterable[str]:
+    """Replay the log of a Delta Lake table, whose folder keeps the files that were replaced."""
+    log = folder / "_delta_log"
+    commits = [name for name in log.names() if re.fullmatch(r"[0-9]{20}\.json", name)]
+    files: dict[str, bool] = {}
+    plain = [int(name[:20]) for name in commits] == list(range(len(commits) or 1))
+    try:
+        for name in commits:
+            with (log / name).open() as stream:
+                actions = [json.loads(line) for line in stream if line.strip()]
+            for change in ("remove", "add"):
+                for entry in (action[change] for action in actions if action.get(change)):
+                    files[unquote(entry["path"])] = change == "add"
+                    plain = plain and not entry.get("deletionVector")
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise damaged(str(log), error) from None
+    current = {name for name, is_current in files.items() if is_current}
+    if not plain or not current <= set(_data_files(folder, "")):
+        raise InputError(
+            f"{folder} is a Delta Lake table with a shortened log, deleted rows or files "
+            f"elsewhere. {_EXPORT}"
+        )
+    return current
+
+
+def _folder_keys(part: Location | Source, root: str | None) -> dict[str, str]:
+    folders = part.path[len(root) :].split("/")[:-1] if root and isinstance(part, Location) else []
+    pairs = (name.partition("=") for name in folders if "=" in name)
+    return {unquote(key): unquote(value) for key, _, value in pairs}
+
+
+def _repeated(value: str | None, rows: int) -> pa.Array:
+    if value in (None, "__HIVE_DEFAULT_PARTITION__"):
+        return pa.nulls(rows, TEXT)
+    return text_array([value]).take(from_numpy(np.zeros(rows, np.int32)))
+
+
+def _pandas_index(schema: pa.Schema) -> list[int]:
+    try:
+        levels = schema.pandas_metadata["index_columns"]
+        return [schema.names.index(level) for level in levels if isinstance(level, str)]
+    except (ValueError, LookupError, TypeError):
+        return []
 
 
 def _data_files(folder: Location, prefix: str) -> Iterator[str]:

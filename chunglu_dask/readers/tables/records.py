@@ -2,26 +2,33 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from itertools import chain
 
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.options import SPACES
 from chunglu_dask.readers.tables.layout import Row
-from chunglu_dask.readers.tables.numerals import SPREADSHEET_ERROR
+from chunglu_dask.readers.tables.numerals import SPREADSHEET_ERROR, looks_numeric
 
 COMMENT_MARKS = ("#", "%", "//")
 #: The separator of a table with one column: no line has it.
 NO_SEPARATOR = "\0"
+#: Stands in for a separator that a CSV parser doesn't take.
+UNIT_SEPARATOR = "\x1f"
 #: NetworkX ends each edge with a dictionary of its attributes.
 _TRAILER = re.compile(r"[ \t]#(?:[ \t]|$)|[ \t,;|]\{['}]")
 _ERROR_CELL = re.compile(SPREADSHEET_ERROR + r"(?:[\s,;|]|$)")
 
 
-def is_comment(line: str) -> bool:
+def comment_marks(option: str | None) -> tuple[str, ...]:
+    """Return what starts a comment, given the value of `--comment`."""
+    return COMMENT_MARKS if option is None else () if option == "none" else (option,)
+
+
+def is_comment(line: str, marks: tuple[str, ...] = COMMENT_MARKS) -> bool:
     """Whether `line` starts as a comment does. A spreadsheet's "#N/A" is a value."""
     line = line.lstrip()
-    return line.startswith(COMMENT_MARKS) and not _ERROR_CELL.match(line)
+    return line.startswith(marks) and not _ERROR_CELL.match(line)
 
 
 def split_rows(
@@ -47,7 +54,7 @@ def split_rows(
             line = line.replace("\t", " ").strip()
         if '"' not in line:
             cells = line.split(sep)
-            cells = list(filter(None, cells)) if sep == SPACES else cells
+            cells = list(filter(str.strip, cells)) if sep == SPACES else cells
         elif (quoted := _quoted_cells(line, (text for _, text in numbered), sep)) is None:
             raise InputError(f"{name}, line {number}: a quote is never closed in {line!r:.60}.")
         else:
@@ -58,7 +65,19 @@ def split_rows(
             yield Row(number, cells)
 
 
+def mended(row: Row, sep: str, width: int, known: Container[str]) -> Row:
+    """Split a short row at any white space, if that gives only numbers and `known` cells."""
+    if len(row.cells) >= width or not sep.isspace():
+        return row
+    words = " ".join(row.cells).split()
+    fits = len(words) == width and all(word in known or looks_numeric(word) for word in words)
+    return Row(row.line, words) if fits else row
+
+
 def _quoted_cells(line: str, later: Iterator[str], sep: str) -> list[str] | None:
+    if len(sep) > 1:
+        cells = _quoted_cells(line.replace(sep, UNIT_SEPARATOR), later, UNIT_SEPARATOR)
+        return cells and [cell.replace(UNIT_SEPARATOR, sep) for cell in cells]
     lines = (text + "\n" for text in chain([line], later))
     # Strict only where a cell may run on: a stray quote must not swallow the rows below it.
     strict = line.count('"') % 2 == 1

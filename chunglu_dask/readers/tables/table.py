@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -42,10 +42,32 @@ class Table(ABC):
     header_guessed = False
     #: The comments above the data.
     comments: Sequence[str] = ()
+    #: The first lines that were left out as comments or titles, by their numbers.
+    skipped: Mapping[int, str] = {}
+    #: Sentences on what was left out among the rows, once they have been read.
+    remark = ""
+    #: The columns that were the index of a data frame.
+    index: Sequence[int] = ()
+    #: Whether rows may differ in length, so long as they have the columns that are read.
+    ragged = False
+    #: What to tell the user if they differ otherwise.
+    ragged_advice = "say how to read it with --sep, --decimal, --thousands or --skip-rows"
 
     @abstractmethod
     def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
         """Yield the columns `wanted`. Those in `numbers` need not keep their spelling."""
+
+    def top(self, wanted: Sequence[int], rows: int) -> list[pa.Array]:
+        """Return the columns `wanted` of the first `rows` rows."""
+        batches: list[list[pa.Array]] = []
+        for columns, _ in self._top_batches(wanted, rows):
+            batches.append([column[:rows] for column in columns])
+            if (rows := rows - len(columns[0])) <= 0:
+                break
+        return [join([batch[i] for batch in batches]) for i in range(len(wanted))]
+
+    def _top_batches(self, wanted: Sequence[int], rows: int) -> Iterator[Batch]:
+        return self.batches(wanted)
 
     def read(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Batch:
         """Return the columns `wanted` whole."""
@@ -127,6 +149,11 @@ def kind_of(arrow_type: pa.DataType) -> str:
     if pa.types.is_nested(arrow_type) or pa.types.is_null(arrow_type):
         return "empty"
     return "number" if is_number(arrow_type) else "text"
+
+
+def skipped_note(lines: int, first: int) -> str:
+    """Tell of `lines` comments below the first row of data, the first at line `first`."""
+    return f" Skipped {lines:,} comment line{'s' * (lines > 1)} among the rows, from line {first}."
 
 
 def row_namer(name: str, noun: str, first: int) -> Where:

@@ -5,24 +5,32 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import partial
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import is_number, text_array, to_numpy
+from chunglu_dask.readers.arrow import from_numpy, is_number, text_array, to_numpy
 from chunglu_dask.readers.options import SPACES, Options
 from chunglu_dask.readers.tables.decoding import Block, Text, count_lines, line_boundary
 from chunglu_dask.readers.tables.dialect import SEPARATORS, Dialect
 from chunglu_dask.readers.tables.layout import Row, usual_length
 from chunglu_dask.readers.tables.numerals import NumberStyle, looks_numeric, proves_decimal_point
-from chunglu_dask.readers.tables.records import COMMENT_MARKS, NO_SEPARATOR, is_comment, split_rows
-from chunglu_dask.readers.tables.table import Batch, MemoryTable, Table
+from chunglu_dask.readers.tables.records import (
+    NO_SEPARATOR,
+    UNIT_SEPARATOR,
+    comment_marks,
+    is_comment,
+    mended,
+    split_rows,
+)
+from chunglu_dask.readers.tables.table import Batch, MemoryTable, Table, skipped_note
 
 #: An irregular block is halved down to this size, so that one comment slows few lines.
 _SLOW_BYTES = 2**15
-#: Stands in for `NO_SEPARATOR`, which pyarrow doesn't take.
-_UNIT_SEPARATOR = "\x1f"
+#: So many of the lines that are skipped are kept, to see if they hold nodes.
+_KEPT_COMMENTS = 1000
 
 
 class TextTable(Table):
@@ -36,7 +44,10 @@ class TextTable(Table):
         header = "a header" if self.names else "no header"
         self.description = f"text with {separators} between columns and {header}"
         self.header_guessed = options.header is None
-        self.comments = dialect.comments
+        self.comments = [line for line in dialect.preamble.values() if is_comment(line)]
+        self.skipped: dict[int, str] = dict(dialect.preamble)
+        self._comments_among_rows: dict[int, int] = {}
+        self._known = {cell for row in dialect.sample for cell in row.cells}
         self.dialect = dialect
         self._text = text
         #: Cells in a regular row, the empty ones after a trailing separator included.
@@ -44,8 +55,23 @@ class TextTable(Table):
 
     def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
         types = {column: self._number_type(column) for column in numbers}
+        self._comments_among_rows.clear()
         for block in self._text.blocks(self.dialect.layout.first_line):
             yield from self._parse(block, wanted, types)
+        if counts := self._comments_among_rows:
+            self.remark = skipped_note(sum(counts.values()), min(counts))
+
+    def _top_batches(self, wanted: Sequence[int], rows: int) -> Iterator[Batch]:
+        for block in self._text.blocks(self.dialect.layout.first_line, max(2**14, 8 * rows)):
+            yield from self._parse(block, wanted, {})
+
+    def is_quoted(self, cell: str) -> bool | None:
+        """Whether `cell` is anywhere in quotes; None if the table's other names aren't either."""
+        blocks = self._text.blocks(self.dialect.layout.first_line, 2**14)
+        lines = next(blocks).lines()
+        if any(f'"{cell}"'.encode() in block.data for block in self._text.blocks()):
+            return True
+        return False if 2 * sum('"' in line for line in lines) > len(lines) else None
 
     def _number_type(self, column: int) -> pa.DataType:
         """Return a type that pyarrow can parse straight into, with no risk of misreading."""
@@ -69,7 +95,7 @@ class TextTable(Table):
         ):
             for half in block.cut(middle):
                 yield from self._parse(half, wanted, types)
-        elif rows := list(self._rows(block)):
+        elif rows := list(self._rows(block, max(wanted) + 1)):
             columns = [text_array([row.cells[column] for row in rows]) for column in wanted]
             yield Batch(columns, partial(self._place, block.line))
 
@@ -82,7 +108,7 @@ class TextTable(Table):
                 break
             rows = sum(len(batch.columns[0]) for batch in self._parse_any(first))
             block, index = (first, index) if index < rows else (second, index - rows)
-        row = next(islice(self._rows(block), index, None), None)
+        row = next(islice(self._rows(block, 1), index, None), None)
         return f"{self.name}, line {row.line if row else block.line}"
 
     def _parse_any(self, block: Block) -> Iterator[Batch]:
@@ -90,18 +116,31 @@ class TextTable(Table):
             block, [next((i for i, k in enumerate(self.kinds) if k != "empty"), 0)], {}
         )
 
-    def _rows(self, block: Block) -> Iterator[Row]:
-        sep, width = self.dialect.sep, len(self.kinds)
-        for row in split_rows(block.lines(), block.line, sep, self.name, self.dialect.is_comment):
-            if len(row.cells) != width and (len(row.cells) < width or row.filled > width):
-                shown = (" " if sep == NO_SEPARATOR else sep).join(row.cells)
+    def _rows(self, block: Block, needed: int) -> Iterator[Row]:
+        sep, width, lines = self.dialect.sep, len(self.kinds), block.lines()
+        comments = set()
+
+        def skip(line: str) -> bool:
+            if found := self.dialect.is_comment(line):
+                comments.add(line)
+            return found
+
+        for row in split_rows(lines, block.line, sep, self.name, skip):
+            if len(row.cells) != width:
+                row = mended(row, sep, width, self._known)
                 found = row.filled if row.filled > width else len(row.cells)
-                raise InputError(
-                    f'{self.name}, line {row.line}: "{shown:.60}" has {found} '
-                    f"column{'s' * (found != 1)}, but the table has {width}. If the file is "
-                    "right, say how to read it with --sep, --decimal, --thousands or --format."
-                )
+                if found < needed if self.ragged else found < width or row.filled > width:
+                    shown = (" " if sep == NO_SEPARATOR else sep).join(row.cells)
+                    raise InputError(
+                        f'{self.name}, line {row.line}: "{shown:.60}" has {found} '
+                        f"column{'s' * (found != 1)}, but the table has {width}. If the file is "
+                        f"right, {self.ragged_advice}."
+                    )
             yield row
+        if comments:
+            skipped = [(n, line) for n, line in enumerate(lines, block.line) if line in comments]
+            self._comments_among_rows[skipped[0][0]] = len(skipped)
+            self.skipped.update(skipped[: max(0, _KEPT_COMMENTS - len(self.skipped))])
 
     def _parse_regular(
         self, data: bytes, wanted: Sequence[int], types: dict[int, pa.DataType]
@@ -111,8 +150,10 @@ class TextTable(Table):
         quoted = b'"' in data
         if b"{" in data:  # NetworkX's empty attributes
             data = data.replace(sep.encode() + b"{}\n", b"\n")
-        if not sep.isascii() or _is_irregular(data, sep, quoted):
+        if _is_irregular(data, sep, quoted, self.dialect.marks):
             return None
+        if len(sep.encode()) > 1:
+            data, sep = data.replace(sep.encode(), UNIT_SEPARATOR.encode()), UNIT_SEPARATOR
         if b"x" in data and b"0x" in data:
             types = {}  # pyarrow would take hexadecimal
         if sep == SPACES:
@@ -123,7 +164,7 @@ class TextTable(Table):
             table = csv.read_csv(
                 pa.BufferReader(data),
                 csv.ReadOptions(column_names=[str(column) for column in range(cells)]),
-                csv.ParseOptions(delimiter=_UNIT_SEPARATOR if sep == NO_SEPARATOR else sep),
+                csv.ParseOptions(delimiter=UNIT_SEPARATOR if sep == NO_SEPARATOR else sep),
                 csv.ConvertOptions(
                     include_columns=list(names.values()),
                     column_types={name: types.get(i, pa.string()) for i, name in names.items()},
@@ -132,26 +173,50 @@ class TextTable(Table):
                 ),
             )
         except pa.ArrowInvalid:
-            return self._parse_regular(data, wanted, {}) if types else None
+            if self.ragged and not quoted:
+                return _trimmed(_ragged_columns(data, sep, wanted), padded=True)
+            retry = types and sep != UNIT_SEPARATOR
+            return self._parse_regular(data, wanted, {}) if retry else None
         if not table.num_rows or (quoted and table.num_rows != count_lines(data)):
             return None
         if any(pc.max(pc.binary_length(table[names[column]])).as_py() for column in spare):
             return None
-        padded = sep != SPACES and (
-            b" " in data or not data.isascii() or (sep != "\t" and b"\t" in data)
+        padded = not data.isascii() or (
+            sep != SPACES and (b" " in data or (sep != "\t" and b"\t" in data))
         )
-        columns = [table[names[column]].combine_chunks() for column in wanted]
-        for index, column in enumerate(columns):
-            if not is_number(column.type):
-                columns[index] = pc.utf8_trim_whitespace(column) if padded else column
-                if not to_numpy(pc.binary_length(columns[index])).all():
-                    return None
-        return columns
+        return _trimmed([table[names[column]].combine_chunks() for column in wanted], padded)
 
 
-def _is_irregular(data: bytes, sep: str, quoted: bool) -> bool:
+def _trimmed(columns: list[pa.Array], padded: bool) -> list[pa.Array] | None:
+    """Return `columns` without white space around their text, or None if a cell is empty."""
+    for index, column in enumerate(columns):
+        if not is_number(column.type):
+            columns[index] = pc.utf8_trim_whitespace(column) if padded else column
+            if not to_numpy(pc.binary_length(columns[index])).all():
+                return None
+    return columns or None
+
+
+def _ragged_columns(data: bytes, sep: str, wanted: Sequence[int]) -> list[pa.Array]:
+    cells = pc.split_pattern(lines_of(data), sep)
+    starts = to_numpy(cells.offsets)
+    if np.diff(starts).min() <= max(wanted):
+        return []
+    return [cells.values.take(from_numpy(starts[:-1] + column)) for column in wanted]
+
+
+def lines_of(data: bytes) -> pa.Array:
+    """Return the lines of a block, without their ends."""
+    return pc.split_pattern(text_array([data.decode()]), "\n").flatten()[:-1]
+
+
+def _is_irregular(data: bytes, sep: str, quoted: bool, marks: Sequence[str]) -> bool:
     if quoted and (
-        sep == SPACES or data.count(b'"') % 2 or sep.encode() + b' "' in data or b'\n "' in data
+        sep == SPACES
+        or len(sep.encode()) > 1
+        or data.count(b'"') % 2
+        or sep.encode() + b' "' in data
+        or b'\n "' in data
     ):
         return True
     if b"{" in data and (b"{'" in data or b"{}" in data):
@@ -159,8 +224,8 @@ def _is_irregular(data: bytes, sep: str, quoted: bool) -> bool:
     if sep in SPACES + NO_SEPARATOR and b"#" in data:
         return True
     # Looking for one byte is far quicker than the search, and nearly always settles it.
-    marked = any(mark[0].encode() in data for mark in COMMENT_MARKS)
-    return marked and bool(re.search(rb"\n[ \t]*(?:#|%|//)", b"\n" + data))
+    found = b"|".join(re.escape(mark.encode()) for mark in marks if mark[0].encode() in data)
+    return bool(found and re.search(rb"\n[ \t]*(?:%b)" % found, b"\n" + data))
 
 
 def single_spaces(data: bytes) -> bytes:
@@ -173,7 +238,8 @@ def single_spaces(data: bytes) -> bytes:
 
 def one_line_table(text: Text, head: list[str], options: Options) -> Table | None:
     """Return the table of a file that has all its numbers on one line, if it is one."""
-    lines = [(n, line) for n, line in enumerate(head, 1) if line.strip() and not is_comment(line)]
+    comments = comment_marks(options.comment)
+    lines = [(n, s) for n, s in enumerate(head, 1) if s.strip() and not is_comment(s, comments)]
     if not 1 <= len(lines) <= 2 or options.header:
         return None
     number, line = lines[-1]

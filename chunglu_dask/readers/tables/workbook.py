@@ -11,7 +11,8 @@ from chunglu_dask.readers.options import Options
 from chunglu_dask.readers.source import Source, damaged
 from chunglu_dask.readers.tables.layout import Row, find_layout
 from chunglu_dask.readers.tables.numerals import NumberStyle
-from chunglu_dask.readers.tables.table import Batch, MemoryTable, Table
+from chunglu_dask.readers.tables.records import comment_marks
+from chunglu_dask.readers.tables.table import Batch, MemoryTable, Table, skipped_note
 
 #: Excel's own limit.
 MAX_SHEET_ROWS = 2**20
@@ -37,18 +38,24 @@ def sheet_table(source: Source, options: Options) -> Table:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged part causes
         raise damaged(source.name, error) from None
+    rows = [row for row in rows if row.line > (options.skip_rows or 0)]
+    marks = ("# ",) if options.comment is None else comment_marks(options.comment)
+    comments = [row.line for row in rows if row.cells[0].startswith(marks)]
+    rows = [row for row in rows if not row.cells[0].startswith(marks)]
     if not rows:
         raise InputError(f"{name} is empty.")
     indent = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
     width = max(row.filled for row in rows)
     rows = [Row(line, (cells + [""] * width)[indent:width]) for line, cells in rows]
-    layout = find_layout(rows[:200], options.header)
+    layout = find_layout(rows[:200], options.header, titles=options.skip_rows is None)
     body = [row for row in rows if row.line >= layout.first_line]
     columns = [text_array([row.cells[i] for row in body]) for i in range(len(layout.kinds))]
     data = Batch(columns, lambda index: f"{name}, row {body[index].line}")
     table = MemoryTable(source.name, f'sheet "{sheet.title}"', layout.names, data, layout.kinds)
     table.header_guessed = options.header is None
     table.style = NumberStyle(options.decimal, options.thousands)
+    if among := [line for line in comments if body and line > body[0].line]:
+        table.remark = skipped_note(len(among), among[0])
     return table
 
 
@@ -86,7 +93,7 @@ def _rows(sheet: Any, name: str, decimal: str) -> list[Row]:
         if line > MAX_SHEET_ROWS:
             raise InputError(f"{name} has more rows than the limit of {MAX_SHEET_ROWS:,}.")
         cells = [_cell(value, decimal) for value in values]
-        if any(cells) and not cells[0].startswith("# "):
+        if any(cells):
             rows.append(Row(line, cells))
     return rows
 

@@ -1,0 +1,1 @@
+"""Sources that list their nodes, with attributes: graph objects, and the files of graph tools."""

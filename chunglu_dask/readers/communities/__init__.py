@@ -1,0 +1,1 @@
+"""Each node's community, from files, Python values and node attributes."""

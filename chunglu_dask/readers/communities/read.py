@@ -1,0 +1,217 @@
+"""Giving each node of a graph its one community."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from chunglu_dask.arrays import Ints
+from chunglu_dask.errors import InputError, warn
+from chunglu_dask.readers.arrow import TEXT, from_numpy, matches, text_array, to_numpy
+from chunglu_dask.readers.communities.files import Members, file_members, node_positions
+from chunglu_dask.readers.degrees.objects import collect, is_instance
+from chunglu_dask.readers.formats import find_format
+from chunglu_dask.readers.graphs.dataset import dataset_labels, is_dataset, vertex_column
+from chunglu_dask.readers.graphs.edges import numbered
+from chunglu_dask.readers.labels import as_integers, labels_of_objects
+from chunglu_dask.readers.networks.files import file_network
+from chunglu_dask.readers.networks.network import Network
+from chunglu_dask.readers.networks.node_link import json_network
+from chunglu_dask.readers.networks.objects import object_network
+from chunglu_dask.readers.options import FileOptions, Options, check_options
+from chunglu_dask.readers.source import open_source
+from chunglu_dask.readers.tables.decoding import Text
+from chunglu_dask.readers.tables.json_table import load_json
+from chunglu_dask.readers.tables.numerals import MISSING
+from chunglu_dask.readers.tables.table import ColumnKey
+from chunglu_dask.storage.location import redact
+from chunglu_dask.weights.containers import Weights
+
+
+class Communities(NamedTuple):
+    """The community of each node."""
+
+    #: For each node, a position in `names`.
+    codes: Ints
+    #: The communities as the user called them, sorted: int64 or text.
+    names: pa.Array
+
+
+def read_communities(
+    source: Any,
+    weights: Weights,
+    *,
+    graph: Any = None,
+    columns: Sequence[ColumnKey] | None = None,
+    **options: Unpack[FileOptions],
+) -> Communities:
+    """Return one community for each node of `weights`, which go by their labels or else from 0.
+
+    `source` is a file, a mapping or Series by label, a community for each node in order, a list
+    of sets of nodes, or the name of a node attribute of `graph`, which the weights came from.
+    A node with no community or with two is an error. Nodes that `weights` lacks are left out,
+    with a warning. `columns` are a file's nodes and communities; `options` are as for
+    `read_degrees`.
+    """
+    settings = check_options(options)
+    labels = numbered(len(weights), 0, "The graph")
+    if weights.labels is not None:
+        labels = weights.labels.read(0, len(weights))
+        labels = labels if labels.type == pa.int64() else labels.cast(TEXT)
+    if not isinstance(source, str | os.PathLike):
+        name, members = "the communities", _object_members(source)
+    elif members_of_graph := _attribute(source, graph, len(weights), settings):
+        name, members = f'the attribute "{source}"', members_of_graph
+    else:
+        with open_source(source, settings) as file:
+            name, members = file.name, file_members(file, labels, columns, settings)
+    nodes, communities = members
+    if nodes is None:
+        nodes = _nodes_in_order(len(communities), labels, graph, name, settings)
+    return _assign(nodes, communities, labels, name)
+
+
+def _object_members(source: Any) -> Members:
+    source = getattr(source, "membership", source)  # igraph's clusterings
+    if is_instance(source, "networkit.structures", "Partition"):
+        source = source.getVector()
+    if isinstance(source, Mapping) or is_instance(source, "pandas", "Series"):
+        pairs = list(source.items())
+        if pairs and all(isinstance(value, list | set | frozenset) for _, value in pairs):
+            pairs = [(node, community) for community, nodes in pairs for node in nodes]
+        nodes = labels_of_objects([node for node, _ in pairs])
+        return Members(nodes, _names([community for _, community in pairs]))
+    if isinstance(source, pa.Array | pa.ChunkedArray):
+        return Members(None, source if isinstance(source, pa.Array) else source.combine_chunks())
+    if (
+        not isinstance(source, Iterable)
+        or getattr(source, "ndim", 1) != 1
+        or hasattr(source, "columns")
+    ):
+        raise InputError(
+            f"The communities are of type {type(source).__name__}. Give a file, a mapping or "
+            "Series by node, a list with one for each node, or the name of a node attribute."
+        )
+    if isinstance(source, np.ndarray) and source.dtype.kind in "iuf":
+        return Members(None, from_numpy(source))
+    items = collect(source, "communities")
+    if items and all(isinstance(item, list | set | frozenset) for item in items):
+        return _object_members(dict(enumerate(items)))
+    return Members(None, _names(items))
+
+
+def _names(values: Sequence[Any]) -> pa.Array:
+    """Return Python values as text, which is empty for those that stand for no value."""
+    blank = ("NoneType", "NAType", "NaTType")
+    return text_array(["" if type(v).__name__ in blank or v != v else str(v) for v in values])
+
+
+def _network(graph: Any, options: Options) -> Network | None:
+    if not isinstance(graph, str | os.PathLike):
+        return object_network(graph)
+    if graph == "-":  # it has been read, and can't be again
+        return None
+    with open_source(graph, options) as file:
+        format = find_format(file, options)
+        if format == "json":
+            return json_network(load_json(Text(file, options.encoding)), file.name)
+        return file_network(file, format, options)
+
+
+def _attribute(key: Any, graph: Any, nodes: int, options: Options) -> Members | None:
+    """Return the node attribute `key` of `graph`, or None if `key` is to be read as a file."""
+    if graph is None or not isinstance(key, str):
+        return None
+    is_file = key == "-" or "://" in key or os.path.exists(os.path.expanduser(key))
+    graph = getattr(graph, "path", graph)  # a Dataset
+    if isinstance(graph, str | os.PathLike):
+        if is_file or graph == "-":
+            return None
+        with open_source(graph, options) as file:
+            folder = file.location if file.format == "folder" else None
+            values = vertex_column(folder, key, nodes) if folder and is_dataset(folder) else None
+            if folder and values is not None:
+                return Members(dataset_labels(folder, nodes), values)
+    network = _network(graph, options)
+    if network and key in network.attributes:
+        return Members(network.labels, _names(network.attributes[key]))
+    if is_file or not network:
+        return None
+    known = ", ".join(f'"{name}"' for name in network.attributes) or "none"
+    raise InputError(
+        redact(
+            f'"{key}" is neither a file nor an attribute of the nodes, which have: {known:.300}.'
+        )
+    )
+
+
+def _nodes_in_order(
+    count: int, labels: pa.Array, graph: Any, name: str, options: Options
+) -> pa.Array:
+    """Return the nodes that a list of `count` communities is for."""
+    if count == len(labels):
+        if labels.type != TEXT or graph is None:
+            return labels
+        # The weights are sorted by name, but the user's list follows the graph's own order.
+        if network := _network(graph, Options(storage_options=options.storage_options)):
+            return network.labels
+        warn(
+            f"No nodes are named in {name}, so they are taken in the order of their names, from "
+            f'"{labels[0].as_py():.40}" on. For another order, give each node with its community.'
+        )
+        return labels
+    if labels.type != TEXT:
+        # An edge list has no isolated nodes, but a list of communities has.
+        low, high = int(to_numpy(labels).min()), int(to_numpy(labels).max())
+        is_explained = count < len(labels) or high - low >= len(labels)
+        if is_explained and (
+            low == 0 or (low > 0 and count == high) or (low == 1 and count < high)
+        ):
+            return numbered(count, min(low, 1), name)
+    lacking = f' Node "{labels[count].as_py()!s:.60}" has none.' if count < len(labels) else ""
+    raise InputError(
+        f"There are {count:,} communities in {name}, one after another, but {len(labels):,} "
+        f"nodes.{lacking} Give one for each node, or each node with its community."
+    )
+
+
+def _assign(nodes: pa.Array, communities: pa.Array, labels: pa.Array, name: str) -> Communities:
+    positions = node_positions(nodes, labels)
+    names = pc.coalesce(communities.cast(TEXT), text_array([""])[0])
+    absent = matches(names, MISSING)
+    # Among names, NA may be North America.
+    if as_integers(names.take(from_numpy(np.flatnonzero(~absent)))) is None:
+        absent = matches(names, "|nan|NaN|<NA>|#N/A")
+    kept = np.flatnonzero((positions >= 0) & ~absent)
+    names, members = names.take(from_numpy(kept)), positions[kept]
+    integers = as_integers(names)
+    names = names if integers is None else integers
+    distinct = names.unique().take(pc.sort_indices(names.unique()))
+    given = to_numpy(pc.index_in(names, distinct))
+    codes = np.full(len(labels), -1, np.int64)
+    codes[members] = given
+    strangers = np.flatnonzero(positions < 0)
+    stranger = f'"{nodes[int(strangers[0])].as_py()!s:.60}"' if len(strangers) else ""
+    if len(twice := np.flatnonzero(codes[members] != given)):
+        node = int(members[twice[0]])
+        first, second = (distinct[int(code)].as_py() for code in (given[twice[0]], codes[node]))
+        raise InputError(
+            f'Node "{labels[node].as_py()!s:.60}" has two communities in {name}: "{first!s:.40}" '
+            f'and "{second!s:.40}". Each node must have one.'
+        )
+    if len(lacking := np.flatnonzero(codes < 0)):
+        more = f", nor have {len(lacking) - 1:,} more" * (len(lacking) > 1)
+        hint = f" Are the nodes called otherwise? The graph has no {stranger}." * bool(stranger)
+        raise InputError(
+            f'Node "{labels[int(lacking[0])].as_py()!s:.60}" has no community in {name}{more}. '
+            f"Each node must have one.{hint}"
+        )
+    if stranger:
+        warn(
+            f"{len(strangers):,} of the nodes in {name}, such as {stranger}, are not in the graph "
+            "and are left out. An edge list has no isolated nodes."
+        )
+    return Communities(codes, distinct)

@@ -1,17 +1,25 @@
-"""How functions are compiled, and where the result is cached."""
+"""How functions are compiled.
+
+Numba would optimise each helper and make machine code of it, and again within each of its
+callers, and again for each constant that it is called with. Here a helper is only translated,
+once for its types, and the kernel that calls it is optimised as a whole.
+"""
 
 import functools
-import hashlib
-import os
-import sys
-import tempfile
+import gc
+import inspect
+import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
-from llvmlite import ir
+from numba import types
+from numba.core import codegen, compiler, registry
+from numba.core.imputils import lower_builtin
+from numba.core.typing import templates
+
+from chunglu_dask.intrinsics import prefetch as prefetch
+from chunglu_dask.kernel_cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,74 +27,101 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # latter a kernel can't allocate, so its caller brings every array. Never `fastmath`.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+#: Each is called as work on a function begins, with the seconds that compiling has taken so far.
+watchers: list[Callable[[float], None]] = []
+
 
 def kernel(function: Function) -> Function:
     """Compile, and cache, a function that Python calls."""
-    folder = _cache_folder()
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        return cast(Function, numba.njit(function, cache=bool(folder), **_OPTIONS))
-    finally:
-        numba.config.CACHE_DIR = previous
+    dispatcher = numba.njit(function, pipeline_class=_Compiler, **_OPTIONS)
+    dispatcher._cache = cache_for(function)
+    return cast(Function, dispatcher)
 
 
 def step(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))
+    return _helper(function, always_inline=False)
 
 
 def inline(function: Function) -> Function:
     """Like `step`, for the body of a loop."""
-    return cast(Function, numba.extending.register_jitable(forceinline=True, **_OPTIONS)(function))
+    return _helper(function, always_inline=True)
 
 
-def _prefetch(context: Any, array: Any, index: Any) -> Any:
-    """Tell the CPU that `array[index]` is soon to be written. The index may be out of range."""
+class _Compiler(compiler.Compiler):  # type: ignore[misc]
+    """Numba's own, timed. It holds a lock, so only one kernel is compiled at a time."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        data = context.make_array(array)(context, builder, args[0]).data
-        address = builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer())
-        word = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
-        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(function, [address, word(1), word(3), word(1)])  # a write, to keep, of data
+    _spent = 0.0
+    _began: float | None = None
 
-    return numba.types.void(array, index), generate
-
-
-prefetch: Callable[[Any, int], None] = numba.extending.intrinsic(_prefetch)
-
-
-@functools.cache
-def _cache_folder() -> str:
-    """Return a private, writable folder for this source and CPU, or "" if there is none.
-
-    Numba notices neither a change to a callee in another file nor two kinds of CPU writing one
-    index on a shared file system, so both are part of the folder's name.
-    """
-    package = Path(__file__).parent
-    digest = hashlib.sha256(repr((str(package), sys.version, numba.__version__, _cpu())).encode())
-    for source in sorted(package.rglob("*.py")):
-        text = source.read_bytes()
-        if b"chunglu_dask.compiler" in text:
-            digest.update(text)
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in (
-        Path(numba.config.CACHE_DIR or user_cache, "chunglu-dask"),
-        Path(tempfile.gettempdir(), f"chunglu-dask-cache-{os.getuid()}"),
-    ):
-        folder = root / digest.hexdigest()[:16]
+    def compile_extra(self, function: Any) -> Any:
+        now, outermost = time.monotonic(), _Compiler._began is None
+        for watcher in watchers[:]:
+            watcher(_Compiler._spent + now - (_Compiler._began or now))
+        if not outermost:
+            return super().compile_extra(function)
+        _Compiler._began, collecting = now, gc.isenabled()
+        gc.disable()  # it would search the compiler's many objects again and again
         try:
-            root.mkdir(mode=0o700, parents=True, exist_ok=True)
-            if root.lstat().st_uid == os.getuid():  # what is cached there gets executed
-                folder.mkdir(exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-                return str(folder)
-        except OSError:
-            continue
-    return ""
+            return super().compile_extra(function)
+        finally:
+            _Compiler._spent += time.monotonic() - now
+            _Compiler._began = None
+            if collecting:
+                gc.enable()
 
 
-def _cpu() -> tuple[str, str]:
-    name = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    return name, numba.config.CPU_FEATURES or numba.core.codegen.get_host_cpu_features()
+class _Translation(codegen.JITCodeLibrary):  # type: ignore[misc]
+    """A helper in LLVM's language, to be linked into kernels."""
+
+    always_inline = False
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if self.always_inline and not function.is_declaration:
+                function.attributes.add("alwaysinline")
+        super().add_ir_module(module)
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def _helper(function: Function, always_inline: bool) -> Function:
+    """Let compiled code call `function`, which Python can still call as it is."""
+    parameters = inspect.signature(function)
+
+    @functools.cache
+    def translate(*argument_types: Any) -> Any:
+        target, flags = registry.cpu_target, compiler.Flags()
+        target.options.parse_as_flags(flags, {**_OPTIONS, "nopython": True})
+        flags.no_compile = flags.no_cpython_wrapper = True
+        contexts = target.typing_context, target.target_context
+        library = _Translation(target.target_context.codegen(), function.__qualname__)
+        library.always_inline = always_inline
+        return _Compiler(*contexts, library, argument_types, None, flags, {}).compile_extra(
+            function
+        )
+
+    class Typing(templates.AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(function)
+
+        def generic(self, args: Any, keywords: Any) -> Any:
+            bound = parameters.bind(*args, **keywords)
+            bound.apply_defaults()
+            given = (a if isinstance(a, types.Type) else numba.typeof(a) for a in bound.args)
+            return translate(*map(types.unliteral, given)).signature.replace(pysig=parameters)
+
+    @lower_builtin(function, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+    def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        translated = translate(*signature.args)
+        context.add_linking_libs([translated.library])
+        return context.call_internal(builder, translated.fndesc, signature, args)
+
+    templates.infer_global(function, types.Function(Typing))
+    return function

@@ -1,27 +1,31 @@
 """Showing how far a run is: a bar on a terminal or in a notebook, and plain lines in a log."""
 
+import contextlib
 import importlib.util
 import sys
 import threading
 import time
 from typing import Any, Self
 
+from chunglu_dask import compiler
 from chunglu_dask.cluster.settings import setting
 
 #: Shorter work shows nothing.
 QUIET_SECONDS = 1.0
 #: Between lines of a log; the wait doubles, up to the second figure.
 LINE_SECONDS = (2.0, 60.0)
-_FIGURES = "{n_fmt} of {total_fmt} edges, {rate_noinv_fmt}, {remaining} left"
+_FIGURES = "{n_fmt} of {total_fmt}{unit}, {rate_noinv_fmt}, {remaining} left"
+_COMPILING = "Compiling the kernels; later runs take them from the cache."
 
 
 class Progress:
-    """A count of edges that many threads may add to."""
+    """A count, of edges or other `unit`s, that many threads may add to."""
 
-    def __init__(self, title: str, expected: float) -> None:
+    def __init__(self, title: str, expected: float, unit: str = "edges") -> None:
         self.title = title
         self.expected = max(round(expected), 1)
         self.done = 0
+        self._unit = f" {unit}"
         self._lock = threading.Lock()
         self._shown = bool(setting("progress"))
         self._started = time.monotonic()
@@ -30,10 +34,10 @@ class Progress:
         self._bar: Any = None
         self._in_notebook = "ipykernel" in sys.modules
 
-    def add(self, edges: int) -> None:
-        """Count edges. Retried tasks count again, so the total is held to the expected one."""
+    def add(self, count: int) -> None:
+        """Add to the count. Retried tasks count again, so the total is held to the expected one."""
         with self._lock:
-            self.done = min(self.done + edges, self.expected)
+            self.done = min(self.done + count, self.expected)
 
     def show(self) -> None:
         """Refresh the display if it is time to. Call this from the thread that waits."""
@@ -47,16 +51,14 @@ class Progress:
         from tqdm import tqdm
 
         layout = "{desc}: {percentage:.0f}%, " + _FIGURES
-        options: dict[str, Any] = {"unit": " edges", "unit_scale": True, "bar_format": layout}
+        options: dict[str, Any] = {"unit": self._unit, "unit_scale": True, "bar_format": layout}
         line = tqdm.format_meter(self.done, self.expected, elapsed, prefix=self.title, **options)
-        if not self.done:
-            line = f"{self.title}: starting (the first run on a machine compiles the kernels)"
-        print(line, file=sys.stderr, flush=True)
+        print(line if self.done else f"{self.title}: starting", file=sys.stderr, flush=True)
         self._due, self._pause = elapsed + self._pause, min(2 * self._pause, LINE_SECONDS[1])
 
-    def step(self, edges: int) -> None:
+    def step(self, count: int) -> None:
         """Count and show, for work that is done in the thread that waits."""
-        self.add(edges)
+        self.add(count)
         self.show()
 
     def __enter__(self) -> Self:
@@ -72,9 +74,29 @@ class Progress:
             desc=self.title,
             total=self.expected,
             initial=self.done,
-            unit=" edges",
+            unit=self._unit,
             unit_scale=True,
             leave=False,
             dynamic_ncols=not widgets,
             bar_format="{desc}: {percentage:3.0f}% |{bar}| " + _FIGURES,
         )
+
+
+def _explain_wait(seconds: float) -> None:
+    """Say, once in a process, why nothing seems to happen."""
+    if seconds >= QUIET_SECONDS and setting("progress") and not _on_worker():
+        from tqdm import tqdm
+
+        compiler.watchers.remove(_explain_wait)
+        with contextlib.suppress(OSError):
+            tqdm.write(_COMPILING, sys.stderr, nolock=True)  # above the bar, if there is one
+
+
+def _on_worker() -> bool:
+    """A thousand workers would each say it."""
+    with contextlib.suppress(KeyError, AttributeError, ValueError):
+        return bool(sys.modules["distributed"].get_worker())
+    return False
+
+
+compiler.watchers.append(_explain_wait)

@@ -1,0 +1,98 @@
+"""The cache of compiled kernels saves time, and no fault in it stops a run."""
+
+import resource
+import subprocess
+import sys
+
+import dask
+import numpy as np
+import pytest
+
+from chunglu_dask import compiler, kernel_cache
+from chunglu_dask.cluster import progress
+
+
+def double(number):
+    return 2 * number
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "_cache_folder", lambda: str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def comes_from_cache(number=21):
+    """Call a kernel as a new process would."""
+    function = compiler.kernel(double)
+    assert function(number) == 2 * number
+    return bool(function.stats.cache_hits)
+
+
+def flip_a_bit(data):
+    middle = data.index(b"\x7fELF") + 100 if b"\x7fELF" in data else len(data) // 2
+    return data[:middle] + bytes([data[middle] ^ 1]) + data[middle + 1 :]
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "cut": lambda data: data[: len(data) // 2],
+    "zeros": lambda data: bytes(len(data)),
+    "changed": flip_a_bit,
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_file_is_made_again(suffix, damage, folder):
+    assert [comes_from_cache(), comes_from_cache()] == [False, True]
+    (file,) = folder.rglob(f"*.{suffix}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    hits = [comes_from_cache(), comes_from_cache()]
+    # A changed bit in the index need not matter; one in the code always does.
+    assert hits == [False, True] or ((suffix, damage) == ("nbi", "changed") and hits[1])
+
+
+def test_code_for_other_types_is_not_taken(folder):
+    comes_from_cache(21), comes_from_cache(0.25)
+    for_integers, for_reals = sorted(folder.rglob("*.nbc"))
+    for_reals.write_bytes(for_integers.read_bytes())
+    assert [comes_from_cache(0.25), comes_from_cache(0.25)] == [False, True]
+
+
+@pytest.mark.parametrize("quota", [0, 1000])
+def test_a_full_quota_only_means_compiling_again(quota, folder):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (quota, limits[1]))
+    try:
+        hits = [comes_from_cache(), comes_from_cache()]
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert [*hits, comes_from_cache(), comes_from_cache()] == [False, False, False, True]
+
+
+def test_a_cache_that_cannot_be_a_folder_is_done_without(folder):
+    folder.write_text("in the way")
+    assert [comes_from_cache(), comes_from_cache()] == [False, False]
+
+
+@pytest.mark.parametrize("shown", [False, True])
+def test_compiling_is_mentioned_once_and_only_if_it_happens(shown, folder, monkeypatch, capsys):
+    comes_from_cache()
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(compiler, "watchers", [progress._explain_wait])
+    with dask.config.set({"chunglu.progress": shown}):
+        assert comes_from_cache()
+        progress.Progress("Writing", 100).show()
+        assert "ompil" not in capsys.readouterr().err
+        comes_from_cache(0.5), comes_from_cache(np.float32(1))
+    assert capsys.readouterr().err.count("Compiling") == shown
+
+
+def test_a_run_from_the_cache_loads_nothing_that_only_compiling_needs():
+    script = (
+        "import sys, chunglu_dask as cl; cl.ChungLu([3, 2, 2, 1], seed=1).edges();"
+        "print('numba.np.arraymath' in sys.modules)"
+    )
+    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert runs[1] == "False\n"

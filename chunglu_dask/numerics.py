@@ -1,16 +1,17 @@
 """Logarithms, exponentials, sums and hashes that give the same bits on every CPU.
 
 Only `+ - * /`, comparisons and bit operations are used. libm and NumPy pick their code by CPU.
+A function here that has no branch takes `lanes` as well as numbers.
 """
 
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline, kernel
+from chunglu_dask.lanes import bits_of as bits_of
+from chunglu_dask.lanes import from_bits as from_bits
 
 #: Casts. An unsigned index skips numba's wrap-around test, and only unsigned sums may overflow.
 u32: Any = np.uint32
@@ -34,17 +35,6 @@ _LN2 = 0.6931471805599453
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
-def _reinterpretation(source: Any, target: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(args[0], context.get_value_type(target))
-
-    return intrinsic(lambda context, value: (target(source), generate))
-
-
-bits_of = _reinterpretation(types.float64, types.int64)
-from_bits = _reinterpretation(types.int64, types.float64)
-
-
 @inline
 def nearest_integer(x: float) -> int:
     """Round `x`, from 0 to 2^52."""
@@ -60,7 +50,7 @@ def as_float(n: int) -> float:
 
 
 @inline
-def _log_ratio(s: float) -> float:
+def log_ratio(s: float) -> float:
     """log((1 + s) / (1 - s)) for |s| < 0.1716: a Chebyshev fit, good to 4e-16."""
     z = s * s
     z2 = z * z
@@ -71,18 +61,25 @@ def _log_ratio(s: float) -> float:
 
 
 @inline
+def split_log(x: float) -> tuple[float, float]:
+    """Return `whole` and `s` with log(x) = whole + log_ratio(s)."""
+    shifted = bits_of(x) + (_ONE_BITS - _ROOT_HALF_BITS)
+    exponent: float = from_bits(shifted >> 52 & 0xFFF | _ROUNDER_BITS) - (_ROUNDER + 1023)
+    mantissa: float = from_bits((shifted & (2**52 - 1)) + _ROOT_HALF_BITS)
+    return exponent * _LN2, (mantissa - 1.0) / (mantissa + 1.0)
+
+
+@inline
 def log(x: float) -> float:
     """The natural logarithm of a positive, normal number."""
-    shifted = bits_of(x) + (_ONE_BITS - _ROOT_HALF_BITS)
-    exponent: float = from_bits(i64(u64(shifted) >> u64(52)) | _ROUNDER_BITS) - (_ROUNDER + 1023)
-    mantissa: float = from_bits((shifted & (2**52 - 1)) + _ROOT_HALF_BITS)
-    return exponent * _LN2 + _log_ratio((mantissa - 1.0) / (mantissa + 1.0))
+    whole, s = split_log(x)
+    return whole + log_ratio(s)
 
 
 @inline
 def small_hazard(p: float) -> float:
     """-log(1 - p) for p up to 1/4, with no loss however small it is."""
-    return _log_ratio(p / (2.0 - p))
+    return log_ratio(p / (2.0 - p))
 
 
 @inline

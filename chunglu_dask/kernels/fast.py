@@ -7,11 +7,10 @@ random number is drawn, and weights are looked up only for the rare point near a
 
 from typing import NamedTuple
 
-import numpy as np
-
 from chunglu_dask.arrays import Ints
-from chunglu_dask.compiler import inline, kernel, prefetch, step
-from chunglu_dask.kernels.line import Line, Tables, lay_line, new_tables
+from chunglu_dask.compiler import inline, kernel, step
+from chunglu_dask.intrinsics import bit_length, load_word, prefetch, store_word
+from chunglu_dask.kernels.line import Line, Tables, aligned, lay_line, new_tables
 from chunglu_dask.kernels.pairs import (
     Bands,
     Pairs,
@@ -25,16 +24,16 @@ from chunglu_dask.kernels.points import (
     BEFORE,
     FIRST,
     POINTS,
+    POINTS_RECORD,
     Points,
     copy_hits,
-    draw_fractions,
     draw_gaps,
+    find_hits,
     find_pairs,
-    find_segments,
-    new_points,
+    place_points,
 )
 from chunglu_dask.kernels.probability import probability
-from chunglu_dask.kernels.streams import Key, piece_key, uniform
+from chunglu_dask.kernels.streams import Key, piece_key, uniform, uniforms
 from chunglu_dask.kernels.tiles import (
     DENSE,
     Tile,
@@ -44,7 +43,8 @@ from chunglu_dask.kernels.tiles import (
     tile_at,
     tile_room,
 )
-from chunglu_dask.numerics import search, small_hazard, u64
+from chunglu_dask.lanes import ALL_LANES, LANES, as_byte, count_from, store
+from chunglu_dask.numerics import small_hazard, u64
 
 #: Dense pairs use a tile's stream from here on, far beyond its gaps.
 _DENSE_COUNTER = 2**60
@@ -67,7 +67,7 @@ def new_workspace(
     pairs: Pairs, row_weights: RankedWeights, column_weights: RankedWeights, tiling: Tiling
 ) -> Workspace:
     """Allocate a workspace."""
-    points, room = new_points(), tile_room(tiling) + POINTS
+    points, room = aligned(1, POINTS_RECORD), tile_room(tiling) + POINTS + LANES
     return Workspace(pairs, row_weights, column_weights, tiling, new_tables(pairs), points, room)
 
 
@@ -102,8 +102,8 @@ def _make_tile(work: Workspace, tile: Tile, key: Key, src: Ints, dst: Ints) -> i
     sparse_from = min(max(columns.starts[band], tile.first_column), tile.stop_column)
     dense_pairs = (sparse_from - tile.first_column) * (tile.stop_row - tile.first_row)
 
-    # The sparse edges go behind all that the dense pairs could need, and are merged forwards.
-    read = end = dense_pairs
+    # The sparse edges go behind all that the dense pairs could touch, and are merged forwards.
+    read = end = dense_pairs + LANES if dense_pairs else 0
     if sparse_from < tile.stop_column:
         line = lay_line(work.pairs, tile, sparse_from, work.tables)
         end += _drop_points(work, tile, line, key, src[read:], dst[read:])
@@ -125,47 +125,49 @@ def _drop_points(work: Workspace, tile: Tile, line: Line, key: Key, src: Ints, d
     points, end = work.points[0], (tile.stop_row - tile.first_row) << line.row_bits
     points.rows[BEFORE + POINTS] = -1
     position = drawn = count = 0
+    draw_gaps(points, key, drawn)
     while position < end:
         if count + POINTS > len(src):
             raise OverflowError("A tile has far more edges than it can expect.")
-        _fetch_ahead(src, count)
-        draw_gaps(points, key, drawn, line)
-        _fetch_ahead(dst, count)
-        find_segments(
-            points, position, line, work.tables.guide, work.tables.segments.view(np.int64)
-        )
-        if line.fine:
-            draw_fractions(points, key)
-        find_pairs(points, tile.first_row, line, work.pairs.diagonal)
-        position, drawn = points.positions[POINTS - 1], drawn + POINTS
-        if position >= end:
-            for i in range(search(points.positions, end - 1), POINTS):
-                points.hits[i] = points.doubts[i] = False
+        position = place_points(points, position, line, work.tables.guide)
+        find_pairs(points, key, tile.first_row, line, work.tables.segments)
+        find_hits(points, tile.stop_row, work.pairs.diagonal, src, dst, count)
+        _fetch_weights(points, work.row_weights, work.column_weights)
+        drawn += POINTS
+        draw_gaps(points, key, drawn)  # while the weights are on their way
         _settle_doubts(work, tile)
-        count += copy_hits(points, src[count:], dst[count:])
+        count = copy_hits(points, src, dst, count)
     return count
 
 
 @inline
-def _fetch_ahead(output: Ints, count: int) -> None:
-    """Have the cache lines that the next points go to arrive while those are worked out."""
-    for i in range(8, POINTS + 8, 8):
-        prefetch(output, count + i)
+def _fetch_weights(points: Points, rows: RankedWeights, columns: RankedWeights) -> None:
+    """Send for the weights of the points in doubt, if there is one for each node."""
+    for first in range(0, 0 if len(columns.run_ends) else POINTS, 64):
+        doubts = load_word(points.doubts, first >> 3) & load_word(points.hits, first >> 3)
+        while doubts:
+            bit = bit_length(doubts) - 1
+            doubts ^= u64(1) << u64(bit)
+            prefetch(rows.values, points.rows[u64(FIRST + first + bit)])
+            prefetch(columns.values, points.columns[u64(FIRST + first + bit)])
 
 
 @inline
 def _settle_doubts(work: Workspace, tile: Tile) -> None:
     """Keep a point in doubt only if it lies within its own pair's hazard."""
     points, tables = work.points[0], work.tables
-    eights = points.doubts.view(np.uint64)
-    for eight in range(POINTS // 8):
-        if eights[eight]:
-            for i in range(8 * eight, 8 * eight + 8):
-                if points.doubts[u64(i)]:
-                    band = tables.bands[tables.guide[points.cells[i]]]
-                    row, column = points.rows[FIRST + i], points.columns[FIRST + i]
-                    p = _exact_probability(work, tile.band, row, band, column)
-                    points.hits[i] = points.depths[i] * tables.most[u64(band)] < small_hazard(p)
+    for first in range(0, POINTS, 64):
+        hits = load_word(points.hits, first >> 3)
+        doubts = load_word(points.doubts, first >> 3) & hits
+        while doubts:
+            bit = bit_length(doubts) - 1
+            doubts ^= u64(1) << u64(bit)
+            i = u64(first + bit)
+            band = tables.bands[points.segments[i]]
+            row, column = points.rows[u64(FIRST) + i], points.columns[u64(FIRST) + i]
+            p = _exact_probability(work, tile.band, row, band, column)
+            hits ^= u64(points.depths[i] * tables.most[u64(band)] >= small_hazard(p)) << u64(bit)
+        store_word(points.hits, first >> 3, hits)
 
 
 @inline
@@ -201,11 +203,23 @@ def _draw_dense(
         most = probability(top * columns.top[u64(band)], pairs.variant)
         least = probability(bottom * columns.bottom[u64(band)], pairs.variant)
         first, width = overlap(columns, band, start, stop)
-        for column in range(first, first + width):
-            draw = uniform(key, counter + column)
-            is_edge = draw < least
-            if (draw < most) != is_edge:
-                is_edge = draw < _exact_probability(work, tile.band, row, band, column)
-            src[u64(count)], dst[u64(count)] = row, column
-            count += is_edge
+        for column in range(first, first + width, LANES):
+            lanes = min(first + width - column, LANES)
+            draws = uniforms(key, counter + column)
+            hits = as_byte(draws < least)
+            doubts = (as_byte(draws < most) ^ hits) & ((1 << lanes) - 1)
+            while doubts:
+                lane = bit_length(doubts) - 1
+                doubts ^= 1 << lane
+                p = _exact_probability(work, tile.band, row, band, column + lane)
+                hits = hits & ~(1 << lane) | (uniform(key, counter + column + lane) < p) << lane
+            store(src, count, row)
+            if hits == ALL_LANES:
+                store(dst, count, count_from(column))
+                count += lanes
+            else:
+                hits &= (1 << lanes) - 1
+                for lane in range(LANES):
+                    dst[u64(count)] = column + lane
+                    count += hits >> lane & 1
     return count

@@ -63,6 +63,14 @@ class Line(NamedTuple):
     fine: bool
 
 
+def aligned(count: int, dtype: Any) -> Any:
+    """Like `np.empty`, but starting a cache line."""
+    size = count * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    start = -memory.ctypes.data % 64
+    return memory[start : start + size].view(dtype)
+
+
 def new_tables(pairs: Pairs) -> Tables:
     """Allocate tables that are large enough for any tile of `pairs`."""
     bands = len(pairs.columns.top)
@@ -70,7 +78,7 @@ def new_tables(pairs: Pairs) -> Tables:
     return Tables(
         np.empty(bands),
         np.empty(bands),
-        np.empty(segments, SEGMENT),
+        aligned(segments, SEGMENT),
         np.empty(segments, np.int64),
         np.empty(2**_MOST_GUIDE_BITS + 64, np.uint16),
     )

@@ -9,7 +9,10 @@ from typing import Any, NamedTuple
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline
-from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, from_bits, i64, log, mix, u64
+from chunglu_dask.lanes import count_from
+from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, from_bits, log, mix, u64
+
+_ONE_BITS = u64(0x3FF << 52)
 
 
 class Key(NamedTuple):
@@ -48,11 +51,23 @@ def fill_uniform(key: Key, first: int, draws: Floats) -> None:
 
 
 @inline
+def uniforms(key: Key, first: int) -> Any:
+    """Return the draws from number `first` on, as `lanes`."""
+    return _scrambled(key, count_from(0) * GOLDEN + (key.offset + u64(first) * GOLDEN))
+
+
+@inline
+def uniforms_at(key: Key, counters: Any) -> Any:
+    """Return the draws whose numbers are the `lanes` of `counters`."""
+    return _scrambled(key, counters * GOLDEN + key.offset)
+
+
+@inline
 def _scrambled(key: Key, z: Any) -> float:
     z = (z ^ (z >> u64(30))) * MIX_1 ^ key.mask
     z = (z ^ (z >> u64(27))) * MIX_2
-    z ^= z >> u64(31)
-    one_to_two: float = from_bits(i64(z >> u64(12)) | (0x3FF << 52))
+    z = z ^ (z >> u64(31))
+    one_to_two: float = from_bits(z >> u64(12) | _ONE_BITS)
     return one_to_two - (1.0 - 2.0**-53)
 
 

@@ -1,0 +1,199 @@
+"""Eight numbers as one value in compiled code, for loops that LLVM does not vectorise well.
+
+Operators work lane by lane, and take a plain number for either side. They mean what they mean
+for int64 and float64, except that `>>` brings in zeros. LLVM picks the instructions for the CPU.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core.typing import templates
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+from chunglu_dask.intrinsics import address_of
+
+LANES = 8
+#: What `as_byte` gives when every lane is true.
+ALL_LANES = 2**LANES - 1
+_INDEX = ir.IntType(32)
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+_INTS, _FLOATS, _TRUTHS = map(_Lanes, (types.int64, types.float64, types.boolean))
+
+
+def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    lanes = list(lanes)
+    return builder.shuffle_vector(first, second, ir.VectorType(_INDEX, len(lanes))(lanes))
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) -> Any:
+    """Return `value`, of type `kind`, as `lanes`."""
+    if kind == lanes:
+        return value
+    blank, number = (
+        context.get_value_type(lanes)(None),
+        context.cast(builder, value, kind, lanes.dtype),
+    )
+    return _pick(builder, builder.insert_element(blank, number, _INDEX(0)), blank, [0] * LANES)
+
+
+def _define(function: Any, for_ints: str, for_floats: str = "") -> None:
+    """Give an operator its instructions, by their names in llvmlite, or a comparison its sign."""
+    compares = not for_ints.isidentifier()
+
+    @templates.infer_global(function)
+    class Typing(templates.AbstractTemplate):  # type: ignore[misc]
+        def generic(self, args: Any, keywords: Any) -> Any:
+            lanes = next((kind for kind in args if isinstance(kind, _Lanes)), None)
+            return lanes and (_TRUTHS if compares else lanes)(*args)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = next(kind for kind in signature.args if isinstance(kind, _Lanes))
+        both = [
+            _spread(context, builder, *a, lanes) for a in zip(args, signature.args, strict=True)
+        ]
+        if compares:
+            compare = builder.fcmp_ordered if lanes == _FLOATS else builder.icmp_signed
+            return compare(for_ints, *both)
+        return getattr(builder, for_floats if lanes == _FLOATS else for_ints)(*both)
+
+    for sides in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
+        lower_builtin(function, *sides)(generate)
+
+
+_define(operator.add, "add", "fadd")
+_define(operator.sub, "sub", "fsub")
+_define(operator.mul, "mul", "fmul")
+_define(operator.truediv, "sdiv", "fdiv")
+_define(operator.xor, "xor")
+_define(operator.and_, "and_")
+_define(operator.or_, "or_")
+_define(operator.rshift, "lshr")
+_define(operator.lt, "<")
+_define(operator.ge, ">=")
+_define(operator.ne, "!=")
+
+
+def _load(context: Any, array: Any, index: Any) -> Any:
+    """Return `array[index : index + LANES]`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = context.get_value_type(signature.return_type)
+        return builder.load(address_of(context, builder, array, args, vector), align=8)
+
+    return _Lanes(array.dtype)(array, types.int64), generate
+
+
+def _store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """Set `array[index : index + LANES]`, to lanes or to one number."""
+    kind = _Lanes(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        value = _spread(context, builder, args[2], lanes, kind)
+        builder.store(value, address_of(context, builder, array, args, value.type), align=8)
+
+    return types.void(array, types.int64, lanes), generate
+
+
+def _gather(context: Any, table: Any, indices: Any, index: Any) -> Any:
+    """Return the four fields of the records `table[indices[index : index + LANES]]`."""
+    fields = types.Tuple([_Lanes(table.dtype.typeof(name)) for name, _ in table.dtype.members])
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pair, number = ir.VectorType(ir.IntType(64), 2), context.get_value_type(indices.dtype)
+        listed = address_of(context, builder, indices, args[1:], number)
+        records = []
+        for lane in range(LANES):
+            at = builder.zext(builder.load(builder.gep(listed, [_INDEX(lane)])), pair.element)
+            records.append(address_of(context, builder, table, (args[0], at), pair))
+        columns = []
+        for half in (0, 1):  # two fields at a time, which takes the fewest shuffles
+            pairs = [builder.load(builder.gep(r, [_INDEX(half)]), align=8) for r in records]
+            fours = [_pick(builder, pairs[i], pairs[i + 2], range(4)) for i in (0, 1, 4, 5)]
+            even, odd = (_pick(builder, fours[i], fours[i + 2], range(8)) for i in (0, 1))
+            for field in (0, 1):
+                order = (field + lane - lane % 2 + lane % 2 * LANES for lane in range(LANES))
+                columns.append(_pick(builder, even, odd, order))
+        values = map(builder.bitcast, columns, map(context.get_value_type, fields))
+        return context.make_tuple(builder, fields, list(values))
+
+    return fields(table, indices, types.int64), generate
+
+
+def _where(context: Any, truths: Any, lanes: Any, otherwise: Any) -> Any:
+    """Like `np.where`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(*args[:2], _spread(context, builder, args[2], otherwise, lanes))
+
+    return lanes(truths, lanes, otherwise), generate
+
+
+def _floor(context: Any, lanes: Any) -> Any:
+    """Like `np.floor`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        return builder.call(
+            builder.module.declare_intrinsic(f"llvm.floor.v{LANES}f64", (), kind), args
+        )
+
+    return _FLOATS(_FLOATS), generate
+
+
+def _reinterpretation(source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+    def typed(context: Any, value: Any) -> Any:
+        if isinstance(value, _Lanes):
+            return _Lanes(target)(_Lanes(source)), generate
+        return target(source), generate
+
+    return intrinsic(typed)
+
+
+def _as_byte(context: Any, truths: Any) -> Any:
+    """Return a bit for each lane, the first lowest."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+
+    return types.int64(_TRUTHS), generate
+
+
+def _count_from(context: Any, first: Any) -> Any:
+    """Return `first`, `first + 1` and so on."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        firsts = _spread(context, builder, args[0], types.int64, _INTS)
+        return builder.add(firsts, firsts.type(list(range(LANES))))
+
+    return _INTS(types.int64), generate
+
+
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
+gather: Any = intrinsic(_gather)
+where: Any = intrinsic(_where)
+floor: Any = intrinsic(_floor)
+as_byte: Any = intrinsic(_as_byte)
+count_from: Any = intrinsic(_count_from)
+#: Between a float and its bits. These two take plain numbers as well.
+bits_of: Any = _reinterpretation(types.float64, types.int64)
+from_bits: Any = _reinterpretation(types.int64, types.float64)

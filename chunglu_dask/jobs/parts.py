@@ -33,8 +33,8 @@ def write_partition(
 
     def write(path: str) -> Json:
         tally = Tally(meter)
-        rows = write_edges(path, tally.passing(sampler.batches(partition)), options)
-        return {"rows": rows, **tally.result()}
+        facts = write_edges(path, tally.passing(sampler.batches(partition)), options)
+        return {**facts, **tally.result()}
 
     meter(0)
     if receipt := stage.finished(part_name(EDGES, index)):

@@ -1,0 +1,89 @@
+"""What pyarrow does for us: reading, the vertices, and the layouts that are not the default."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from chunglu_dask.arrays import Ints
+from chunglu_dask.storage.location import Location
+from chunglu_dask.storage.parquet.options import ROW_GROUP_ROWS, WriteOptions
+
+EDGE_SCHEMA = pa.schema([pa.field(name, pa.int64(), nullable=False) for name in ("src", "dst")])
+_ID_COLUMNS = ("src", "dst", "id")
+
+
+def edge_batch(src: Ints, dst: Ints) -> pa.RecordBatch:
+    """View edges as Arrow data."""
+    return pa.RecordBatch.from_arrays([_wrap(src), _wrap(dst)], schema=EDGE_SCHEMA)
+
+
+def write_with_arrow(
+    path: str,
+    dtypes: Mapping[str, Any],
+    row_groups: Iterable[Iterable[Sequence[Any]]],
+    options: WriteOptions,
+    sorted_by: int,
+) -> dict[str, Any]:
+    """Do as `write_pages` does, in any layout."""
+    schema = pa.schema([pa.field(n, pa.from_numpy_dtype(t), False) for n, t in dtypes.items()])
+    rows = 0
+    with parquet_writer(path, schema, options, [], sorted_by) as writer:
+        for pieces in row_groups:
+            batches = [pa.RecordBatch.from_arrays([*map(_wrap, p)], schema=schema) for p in pieces]
+            writer.write_table(table := pa.Table.from_batches(batches), len(table))
+            rows += len(table)
+    return {"rows": rows}
+
+
+def write_vertices(
+    path: str, columns: Mapping[str, Any], repetitive: list[str], options: WriteOptions
+) -> int:
+    """Write NumPy or Arrow columns into a local file, and return its rows."""
+    arrays = [_wrap(c) if isinstance(c, np.ndarray) else c for c in columns.values()]
+    fields = zip(columns, arrays, strict=True)
+    schema = pa.schema([pa.field(name, array.type, name == "label") for name, array in fields])
+    with parquet_writer(path, schema, options, repetitive) as writer:
+        writer.write_table(pa.Table.from_arrays(arrays, schema=schema), ROW_GROUP_ROWS)
+    return len(arrays[0])
+
+
+def read_batches(file: Location, columns: list[str]) -> Iterator[list[Any]]:
+    """Yield number columns of a file in pieces, as new NumPy arrays."""
+    with file.open() as stream:
+        parquet = pq.ParquetFile(stream, pre_buffer=False)
+        for batch in parquet.iter_batches(2**18, columns=columns, use_threads=False):
+            yield [np.array(np.from_dlpack(batch.column(name))) for name in columns]
+
+
+@contextlib.contextmanager
+def parquet_writer(
+    path: str, schema: pa.Schema, options: WriteOptions, repetitive: list[str], sorted_by: int = 0
+) -> Iterator[pq.ParquetWriter]:
+    """Open a local file with our settings. The `repetitive` columns get a dictionary."""
+    deltas = [name for name in schema.names if name in _ID_COLUMNS and options.encoding == "delta"]
+    with (
+        pa.OSFile(path, "wb") as sink,
+        pq.ParquetWriter(
+            sink,
+            schema,
+            compression=options.compression,
+            use_dictionary=repetitive or False,
+            column_encoding=dict.fromkeys(deltas, "DELTA_BINARY_PACKED") or None,
+            # Readers skip row groups by the first column, which is the one that is sorted.
+            write_statistics=schema.names[:1],
+            write_batch_size=2**14,
+            sorting_columns=[*map(pq.SortingColumn, range(sorted_by))] or None,
+            store_schema=False,
+        ) as writer,
+    ):
+        yield writer
+
+
+def _wrap(values: Any) -> pa.Array:
+    """View a NumPy array as an Arrow one; `pa.array` would import pandas, which is slow."""
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])

@@ -1,0 +1,105 @@
+"""Streaming batches of edges into a file."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from operator import itemgetter
+from typing import Any, Protocol
+
+import numpy as np
+
+from chunglu_dask.arrays import Edges, Ints
+from chunglu_dask.storage.parquet.arrow import write_with_arrow
+from chunglu_dask.storage.parquet.options import ROW_GROUP_ROWS, WriteOptions
+from chunglu_dask.storage.parquet.pages import write_pages
+
+#: A page takes 2 MB at the most. Batches below an eighth of this are joined, since each page has
+#: a header and is padded.
+PAGE_ROWS = 2**18
+#: An array for each column.
+Piece = Sequence[Any]
+
+
+class Weigh(Protocol):
+    """Gives edges their weights, in a new array of float64 or int64."""
+
+    @property
+    def dtype(self) -> Any: ...
+
+    def __call__(self, src: Ints, dst: Ints, /) -> Any: ...
+
+
+def write_edges(
+    path: str,
+    batches: Iterable[Edges],
+    options: WriteOptions,
+    *,
+    sorted_rows: bool = False,
+    weigh: Weigh | None = None,
+) -> dict[str, Any]:
+    """Stream edges into a local file; return its `rows`, and its `checksum` if that is known.
+
+    `sorted_rows` says that the batches ascend by (src, dst). With `weigh` there is a third
+    column, `weight`. A batch may have any length, and must not change once it is handed over.
+    """
+    dtypes: dict[str, Any] = {"src": np.int64, "dst": np.int64}
+    pieces = _paged(batches)
+    if weigh is not None:
+        dtypes["weight"] = dtype = np.dtype(weigh.dtype)
+        pieces = ((*ends, np.ascontiguousarray(weigh(*ends), dtype)) for ends in pieces)
+    if options.both_directions:
+        pieces = _mirrored(pieces)
+    sorted_by = 2 if sorted_rows and not options.both_directions else 0
+    if options.encoding == "delta" and options.compression == "none":
+        return write_pages(path, dtypes, _row_groups(pieces), sorted_by)
+    return write_with_arrow(path, dtypes, _row_groups(pieces), options, sorted_by)
+
+
+def _paged(batches: Iterable[Edges]) -> Iterator[Piece]:
+    """Yield the rows in even pieces that suit a page, and are never empty."""
+    for batch in _joined(batches):
+        src, dst = (np.ascontiguousarray(ends, np.int64) for ends in batch)
+        pages = -(-len(src) // PAGE_ROWS)
+        rows = -(-len(src) // pages)
+        for start in range(0, len(src), rows):
+            yield src[start : start + rows], dst[start : start + rows]
+
+
+def _joined(batches: Iterable[Edges]) -> Iterator[Piece]:
+    short: list[Edges] = []
+    rows = 0
+    for src, dst in batches:
+        if not short and 8 * len(src) >= PAGE_ROWS:
+            yield src, dst
+        elif len(src):
+            short.append((src.copy(), dst.copy()))  # a view would hold on to a whole buffer
+            rows += len(src)
+            if 8 * rows >= PAGE_ROWS:
+                yield [*map(np.concatenate, zip(*short, strict=True))]
+                short, rows = [], 0
+    if short:
+        yield [*map(np.concatenate, zip(*short, strict=True))]
+
+
+def _mirrored(pieces: Iterable[Piece]) -> Iterator[Piece]:
+    for src, dst, *weights in pieces:
+        yield src, dst, *weights
+        proper = src != dst  # a loop's mirror would be the same row again
+        if proper.all():
+            yield dst, src, *weights
+        elif proper.any():
+            yield [column[proper] for column in (dst, src, *weights)]
+
+
+def _row_groups(pieces: Iterable[Piece]) -> Iterator[Iterator[Piece]]:
+    """Group the pieces as they come, so that none need wait in memory."""
+
+    def numbered() -> Iterator[tuple[int, Piece]]:
+        group = rows = 0
+        for piece in pieces:
+            if rows + len(piece[0]) > 1.125 * ROW_GROUP_ROWS:
+                group, rows = group + 1, 0
+            rows += len(piece[0])
+            yield group, piece
+
+    for _, members in itertools.groupby(numbered(), itemgetter(0)):
+        yield map(itemgetter(1), members)

@@ -1,0 +1,108 @@
+"""Parquet's page headers and footer, for uncompressed columns of numbers that have no nulls.
+
+Each function builds the struct of that name in the specification's `parquet.thrift`, whose field
+ids are the keys here.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from chunglu_dask.storage.parquet.thrift import (
+    Value,
+    binary,
+    boolean,
+    i32,
+    i64,
+    listed,
+    struct,
+    structs,
+)
+from chunglu_dask.versions import __version__
+
+MAGIC = b"PAR1"
+# Members of the enums Type, Encoding, PageType, FieldRepetitionType and CompressionCodec.
+INT64, DOUBLE = 2, 5
+PLAIN, _RLE, DELTA_BINARY_PACKED = 0, 3, 5
+_DATA_PAGE = _REQUIRED = _UNCOMPRESSED = 0
+_FORMAT_VERSION = 2
+
+
+class Column(NamedTuple):
+    """What is the same in all of a column's chunks."""
+
+    name: str
+    type: int
+    encoding: int
+
+
+class Chunk(NamedTuple):
+    """One column's pages in one row group."""
+
+    column: Column
+    offset: int
+    size: int
+    #: The least and the greatest value, if they are known.
+    bounds: tuple[int, int] | None
+
+
+def page_header(column: Column, rows: int, size: int) -> bytes:
+    """For a data page of `size` bytes. A required column has no levels to encode."""
+    data_page = struct({1: i32(rows), 2: i32(column.encoding), 3: i32(_RLE), 4: i32(_RLE)})
+    return struct({1: i32(_DATA_PAGE), 2: i32(size), 3: i32(size), 5: data_page}).data
+
+
+def row_group(chunks: Sequence[Chunk], rows: int, sorted_by: int) -> Value:
+    """For rows that ascend by their first `sorted_by` columns."""
+    size = i64(sum(chunk.size for chunk in chunks))
+    order = [struct({1: i32(i), 2: boolean(False), 3: boolean(False)}) for i in range(sorted_by)]
+    return struct(
+        {
+            1: structs([_column_chunk(chunk, rows) for chunk in chunks]),
+            2: size,
+            3: i64(rows),
+            4: structs(order) if order else None,
+            5: i64(chunks[0].offset),
+            6: size,  # compressed
+        }
+    )
+
+
+def footer(columns: Sequence[Column], row_groups: Sequence[Value], rows: int) -> bytes:
+    """The FileMetaData, and what follows it."""
+    root = struct({3: i32(_REQUIRED), 4: binary(b"schema"), 5: i32(len(columns))})
+    leaves = [
+        struct({1: i32(column.type), 3: i32(_REQUIRED), 4: binary(column.name.encode())})
+        for column in columns
+    ]
+    ordered_by_type = struct({1: struct({})})  # without it, readers must ignore the bounds
+    data = struct(
+        {
+            1: i32(_FORMAT_VERSION),
+            2: structs([root, *leaves]),
+            3: i64(rows),
+            4: structs(row_groups),
+            6: binary(f"chunglu-dask version {__version__}".encode()),
+            7: structs([ordered_by_type] * len(columns)),
+        }
+    ).data
+    return data + len(data).to_bytes(4, "little") + MAGIC
+
+
+def _column_chunk(chunk: Chunk, rows: int) -> Value:
+    metadata = {
+        1: i32(chunk.column.type),
+        2: listed([i32(_RLE), i32(chunk.column.encoding)]),
+        3: listed([binary(chunk.column.name.encode())]),
+        4: i32(_UNCOMPRESSED),
+        5: i64(rows),
+        6: i64(chunk.size),
+        7: i64(chunk.size),  # compressed
+        9: i64(chunk.offset),
+        12: _statistics(*chunk.bounds) if chunk.bounds else None,
+    }
+    return struct({2: i64(0), 3: struct(metadata)})  # field 2 is required, and obsolete
+
+
+def _statistics(least: int, greatest: int) -> Value:
+    low, high = (binary(bound.to_bytes(8, "little", signed=True)) for bound in (least, greatest))
+    return struct({1: high, 2: low, 3: i64(0), 5: high, 6: low})  # older readers take 1 and 2

@@ -1,0 +1,65 @@
+"""As much of Thrift's compact protocol as it takes to write Parquet's page headers and footer."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+_TRUE, _FALSE, _I32, _I64, _BINARY, _LIST, _STRUCT = 1, 2, 5, 6, 8, 9, 12
+
+
+class Value(NamedTuple):
+    """An encoded value, with the code of its type."""
+
+    kind: int
+    data: bytes
+
+
+def boolean(truth: bool) -> Value:
+    """As a field of a struct, where the type says it all."""
+    return Value(_TRUE if truth else _FALSE, b"")
+
+
+def i32(number: int) -> Value:
+    """A count, or a member of an enum."""
+    return Value(_I32, _varint(2 * number))
+
+
+def i64(number: int) -> Value:
+    """A count or an offset."""
+    return Value(_I64, _varint(2 * number))
+
+
+def binary(data: bytes) -> Value:
+    """Bytes, or a string in UTF-8."""
+    return Value(_BINARY, _varint(len(data)) + data)
+
+
+def structs(items: Sequence[Value]) -> Value:
+    """A list of structs, which may be empty."""
+    return listed(items, _STRUCT)
+
+
+def listed(items: Sequence[Value], kind: int | None = None) -> Value:
+    """A list of values of one type."""
+    head = bytes([min(len(items), 15) << 4 | (kind or items[0].kind)])
+    length = _varint(len(items)) if len(items) >= 15 else b""
+    return Value(_LIST, b"".join([head, length, *(item.data for item in items)]))
+
+
+def struct(fields: Mapping[int, Value | None]) -> Value:
+    """A struct or a union, by field ids that ascend in steps below 16. None is left out."""
+    data, previous = bytearray(), 0
+    for number, value in fields.items():
+        if value is not None:
+            data.append((number - previous) << 4 | value.kind)
+            data += value.data
+            previous = number
+    return Value(_STRUCT, bytes(data) + b"\0")
+
+
+def _varint(number: int) -> bytes:
+    data = bytearray()
+    while number > 0x7F:
+        data.append(number & 0x7F | 0x80)
+        number >>= 7
+    data.append(number)
+    return bytes(data)

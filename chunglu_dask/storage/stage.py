@@ -95,13 +95,17 @@ class Stage:
         return receipt if receipt and not file_problem(self.tables / path, receipt) else None
 
     def put(self, path: str, write: Callable[[str], Json]) -> Json:
-        """Have `write` fill a local file, put that in place as `path`, and return the receipt."""
+        """Have `write` fill a local file, put that in place as `path`, and return the receipt.
+
+        The receipt has the facts that `write` returns. A `checksum` among them saves a reading.
+        """
         self._require_active()
         with draft_in(self.root) as draft:
             with flushing_behind(draft.path) if self.folder.is_local else contextlib.nullcontext():
                 facts = write(draft.path)
             size = os.path.getsize(draft.path)
-            receipt = {"path": path, "bytes": size, "checksum": checksum(draft), **facts}
+            digest = facts.get("checksum") or checksum(draft)
+            receipt = {"path": path, "bytes": size, "checksum": digest, **facts}
             self._require_active()
             try:
                 commit(draft, self.tables / path, exclusive=True)

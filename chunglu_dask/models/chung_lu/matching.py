@@ -2,6 +2,9 @@
 
 The equations are the gradient of a convex function of the log-weights, so a damped fixed-point
 step with momentum converges whenever there is a solution, and stalls when there is none.
+
+At the limit between the two, as in a threshold graph, some probabilities must be 0 or 1. The
+weights then spread without end, each step costs more, and the error falls only as 1 / steps.
 """
 
 from collections.abc import Sequence
@@ -10,10 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints
-from chunglu_dask.kernels.probability import ORIGINAL, probabilities
+from chunglu_dask.errors import InputError
+from chunglu_dask.kernels.probability import MAXENT, NORROS_REITTU, ORIGINAL, probabilities
 from chunglu_dask.models.chung_lu.expected import neighbours
 from chunglu_dask.models.sums import Population
-from chunglu_dask.numerics import exps, logs, ordered_sum
+from chunglu_dask.numerics import MANTISSA_BITS, exps, logs, ordered_sum
 
 #: Relative errors in a degree: where the solver stops, and the worst that it may return.
 #: The rest of the promised 0.1% is left for the spread of weights within a class.
@@ -22,6 +26,12 @@ _AIM, _ACCEPTED = 5e-6, 5e-4
 _PATIENCE = 150
 #: Keeps the weights finite while they run off after degrees that can't be had.
 _LARGEST_LOG_FACTOR = 100.0
+#: Degrees are at the limit if some hubs ask for all but this share of what can be supplied.
+_MARGIN = 0.01
+#: After these steps a fit at the limit is given up if it would take over `_MOST_SECONDS`.
+_REVIEWS, _MOST_SECONDS = (32, 64, 128, 256), 40.0
+#: A step's nominal time for each pair of distinct weights. No clock decides, so all hosts agree.
+_PAIR_SECONDS = {ORIGINAL: 0.0, MAXENT: 0.7e-9, NORROS_REITTU: 7e-9}
 
 
 class Classes(NamedTuple):
@@ -50,8 +60,7 @@ def fit_factors(
     """
     if not total:
         return [np.ones(len(side.degrees)) for side in sides]
-    for index in range(len(sides)):
-        _check_supply(sides, index, loop_term)
+    at_limit = min(_supply(sides, index, loop_term) for index in range(len(sides))) < 1 + _MARGIN
     cuts = np.cumsum([len(side.degrees) for side in sides])[:-1]
     wanted = np.concatenate([side.degrees for side in sides])
 
@@ -63,12 +72,16 @@ def fit_factors(
     settled = trial = best = np.zeros(len(wanted))
     least_error = milestone = np.inf
     idle = run_up = 0
+    errors: list[float] = []
     mass = wanted * np.concatenate([side.counts for side in sides])
     while idle < _PATIENCE and least_error > _AIM:
         shortfall = logs(np.clip(wanted / np.maximum(degrees_with(trial), 1e-300), 1e-3, 1e3))
         error = np.abs(shortfall).max()
         if error < least_error:
             least_error, best = error, trial
+        errors.append(least_error)
+        if at_limit and _is_too_slow(errors, np.split(wanted * exps(trial), cuts), variant):
+            raise _at_the_limit()
         milestone, idle = (error, 0) if error < 0.9 * milestone else (milestone, idle + 1)
         # Half a step, since both ends of every pair move.
         stepped = np.clip(trial + shortfall / 2, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
@@ -76,11 +89,33 @@ def fit_factors(
         settled, trial = stepped, stepped + run_up / (run_up + 3) * (stepped - settled)
 
     if least_error > _ACCEPTED:
+        if at_limit and least_error < _MARGIN:  # too close to say that no graph has them
+            raise _at_the_limit()
         reached = degrees_with(best)
         worst = int(np.argmin(reached / wanted))
         side = int(np.searchsorted(cuts, worst, side="right"))
         raise Unreachable(side, worst - int(cuts[0]) if side else worst, reached[worst])
     return _normalised(np.split(exps(best), cuts), sides, total)
+
+
+def _is_too_slow(errors: Sequence[float], weights: Sequence[Floats], variant: int) -> bool:
+    """Whether the error falls about as 1 / steps, and at that rate would take too long."""
+    steps = len(errors)
+    if steps not in _REVIEWS or errors[-1] <= max(errors[steps // 2] / 3, _ACCEPTED):
+        return False
+    # `neighbours` takes weights that agree in 8 mantissa bits together.
+    distinct = [len(np.unique(side.view(np.int64) >> (MANTISSA_BITS - 8))) for side in weights]
+    step_seconds = len(weights) * distinct[0] * distinct[-1] * _PAIR_SECONDS[variant]
+    return steps * errors[-1] / _ACCEPTED * step_seconds > _MOST_SECONDS
+
+
+def _at_the_limit() -> InputError:
+    return InputError(
+        "match_degrees can't fit these degrees: they are at the limit of what a graph can have, "
+        "as in a threshold graph, where most pairs must be edges always or never. Lower the "
+        "largest degrees, leave out match_degrees, or take exact degrees from ConfigurationModel "
+        "(--model configuration)."
+    )
 
 
 def _degrees(
@@ -100,11 +135,11 @@ def _normalised(factors: list[Floats], sides: Sequence[Classes], total: float) -
     return [f * (opposite / total) for f, opposite in zip(factors, sums[::-1], strict=True)]
 
 
-def _check_supply(sides: Sequence[Classes], index: int, loop_term: int) -> None:
-    """Refuse k hubs that ask for more than all nodes, giving at most k edges each, can supply.
+def _supply(sides: Sequence[Classes], index: int, loop_term: int) -> float:
+    """Return the least ratio of what all nodes, giving k edges each, supply to what k hubs ask.
 
-    These are the conditions of Erdos and Gallai, or of Gale and Ryser, with the supply rounded
-    up. They give a quick answer; what they let through stalls the solver.
+    Less than 1 is refused. These are the conditions of Erdos and Gallai, or of Gale and Ryser,
+    with the supply rounded up. They give a quick answer; what they let through stalls the solver.
     """
     side, other = sides[index], sides[::-1][index]
     order = np.argsort(-side.degrees, kind="stable")
@@ -117,3 +152,4 @@ def _check_supply(sides: Sequence[Classes], index: int, loop_term: int) -> None:
     served = supply / np.cumsum(degrees * counts)
     if served.min() < 1 - _ACCEPTED:
         raise Unreachable(index, int(order[0]), degrees[0] * served.min())
+    return float(served.min())

@@ -22,8 +22,16 @@ def launch() -> Launch:
     """Return how this process was started; without a launcher it is number 0 of 1."""
     for size, rank in _VARIABLES:
         if count := number_in(size):
-            return Launch(count, number_in(rank))
+            # `srun --pty` gives its first task a terminal, and what is typed there runs once.
+            in_shell = "SLURM_PTY_PORT" in os.environ and not (number_in(rank) or is_mpiexec())
+            return Launch(1, 0) if in_shell else Launch(count, number_in(rank))
     return Launch(1, 0)
+
+
+def is_mpiexec() -> bool:
+    """Whether the ranks are those of an mpiexec, and so need not be Slurm's tasks."""
+    own_count = number_in("PMI_SIZE") not in (0, number_in("SLURM_STEP_NUM_TASKS"))
+    return own_count or bool(number_in("OMPI_COMM_WORLD_SIZE") or number_in("MPI_LOCALNRANKS"))
 
 
 def is_on_one_host() -> bool:

@@ -2,6 +2,7 @@
 
 import faulthandler
 import os
+import re
 import socket
 import sys
 import time
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn
 
 from dask.system import cpu_count
 
-from chunglu_dask.cluster.launcher import is_on_one_host, launch, number_in
+from chunglu_dask.cluster.launcher import is_mpiexec, is_on_one_host, launch, number_in
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import memory_limit
 
@@ -130,12 +131,31 @@ def own_seat() -> Seat:
 
 def default_threads(seat: Seat, seats: list[Seat]) -> int:
     """Return the cores that Slurm gave this rank, or else its share of those it may use."""
-    return number_in("SLURM_CPUS_PER_TASK") or max(int(cpu_count()) // seats.count(seat), 1)
+    granted, share = _slurm_cpus(seat, seats), int(cpu_count()) // seats.count(seat)
+    if granted and not is_mpiexec():
+        return int(granted)
+    return max(int(min(granted or share, share)), 1)
 
 
 def default_memory(seat: Seat, seats: list[Seat]) -> int:
     """Return this rank's share of the memory that the job may use on its host."""
     per_cpu, per_node = (number_in(f"SLURM_MEM_PER_{unit}") * 2**20 for unit in ("CPU", "NODE"))
-    neighbours = sum(other.host == seat.host for other in seats)
-    share = min(memory_limit(), per_node or sys.maxsize) // neighbours
-    return min(share, per_cpu * (number_in("SLURM_CPUS_PER_TASK") or 1) or sys.maxsize)
+    share = min(memory_limit(), per_node or sys.maxsize) // _neighbours(seat, seats)
+    return min(share, int(per_cpu * (_slurm_cpus(seat, seats) or 1)) or sys.maxsize)
+
+
+def _slurm_cpus(seat: Seat, seats: list[Seat]) -> float:
+    """Return this rank's part of the CPUs that Slurm granted, or 0 if it does not say."""
+    per_task = number_in("SLURM_CPUS_PER_TASK")
+    if not is_mpiexec():
+        return per_task
+    # Such as "32(x2),16". The other variables may be those of a step that mpiexec has started.
+    listed = re.findall(r"(?:^|,)(\d+)", os.environ.get("SLURM_JOB_CPUS_PER_NODE", ""))
+    on_host = max(map(int, listed), default=number_in("SLURM_CPUS_ON_NODE"))
+    if on_host:
+        return on_host / _neighbours(seat, seats)
+    return per_task * (number_in("SLURM_NTASKS") or 1) / len(seats)
+
+
+def _neighbours(seat: Seat, seats: list[Seat]) -> int:
+    return sum(other.host == seat.host for other in seats)

@@ -48,12 +48,20 @@ def connect(connection_file: PathLike, *, timeout: float | str | None = None) ->
 
 def connect_to_scheduler(address: str) -> distributed.Client:
     """Attach to any Dask scheduler."""
+    wait = seconds()
+    ours = "A `chunglu cluster` admits only its own key: give its file to --connect instead."
+    if address.startswith("tls://") and not distributed.Security().tls_ca_file:
+        raise InputError(
+            redact(f"{address} needs keys. {ours} For another cluster, set distributed.comm.tls ")
+            + "in Dask's configuration."
+        )
     try:
-        return distributed.Client(address, timeout=seconds())
+        return distributed.Client(address, timeout=wait)
     except OSError as error:
-        raise RunError(redact(f"No scheduler answered at {address}: {error}")) from None
+        raise RunError(redact(f"No scheduler answered at {address}: {error}. {ours}")) from None
     except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(redact(f"Can't use the scheduler address {address}: {error}")) from None
+        cause = f"Can't use the scheduler address {address}: {error}."
+        raise InputError(redact(f"{cause} {ours}")) from None
 
 
 @contextlib.contextmanager

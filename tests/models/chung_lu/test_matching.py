@@ -4,7 +4,7 @@ import pytest
 from support import KINDS, VARIANTS, make_graph, pair_probabilities, pareto
 
 import chunglu_dask as cl
-from chunglu_dask.models.chung_lu import fitting
+from chunglu_dask.models.chung_lu import fitting, matching
 
 
 def fitted_degrees(graph, folder, **model):
@@ -64,3 +64,24 @@ def test_degrees_that_only_one_graph_has_are_matched(degrees):
 def test_impossible_degrees_name_the_worst_node(kind, first, second, message, variant):
     with pytest.raises(cl.InputError, match=message):
         make_graph(kind, first, second, match_degrees=True, variant=variant)
+
+
+def threshold_degrees(nodes):
+    """Those of the graph in which u and v, counted from 1, are joined if u + v > nodes."""
+    ranks = np.arange(1, nodes + 1)
+    return ranks - (2 * ranks > nodes)
+
+
+@pytest.mark.parametrize("kind", ["undirected", "bipartite"])
+def test_a_large_threshold_sequence_is_refused_after_few_steps(kind, monkeypatch):
+    steps, step = [], matching._degrees
+    monkeypatch.setattr(matching, "_degrees", lambda *args: steps.append(1) or step(*args))
+    degrees = threshold_degrees(10_000) if kind == "undirected" else np.arange(1, 5001)
+    with pytest.raises(cl.InputError, match="at the limit of what a graph can have"):
+        make_graph(kind, degrees, degrees, variant="maxent", match_degrees=True)
+    assert len(steps) <= 64
+
+
+def test_a_small_threshold_sequence_keeps_the_edges_of_the_first_release():
+    graph = cl.ChungLu(threshold_degrees(100), variant="maxent", match_degrees=True, seed=1)
+    assert graph.summarize().fingerprint == "588d6a650c6bc76a"

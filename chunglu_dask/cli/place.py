@@ -10,12 +10,20 @@ import chunglu_dask as cl
 from chunglu_dask.cli.options import PLACE, RANKS, SETTINGS
 from chunglu_dask.cli.source import flag
 from chunglu_dask.cluster.launcher import launch
+from chunglu_dask.errors import InputError
 
 
 def settings(values: dict[str, Any]) -> contextlib.AbstractContextManager[Any]:
     """Apply the options that stand for site settings."""
     import dask.config
 
+    from chunglu_dask.cluster.settings import seconds
+
+    if values.get("timeout") is not None:
+        try:
+            seconds(values["timeout"])
+        except InputError as error:  # as a usage error, one rank says it for all
+            raise click.BadParameter(str(error), param_hint="--timeout") from None
     given = {**SETTINGS.given(values), "workers": values.get("workers")}
     return dask.config.set({f"chunglu.{k}": v for k, v in given.items() if v is not None})
 
@@ -28,7 +36,8 @@ def running(values: dict[str, Any]) -> Iterator[Any]:
         raise click.UsageError(f"Give only one of {' and '.join(map(flag, place))}.")
     if ranks and "mpi" not in place:
         raise click.UsageError(f"{flag(next(iter(ranks)))} needs --mpi.")
-    if launch().size > 1 and not {"mpi", "workers"} & set(place):
+    is_cheap = click.get_current_context().command.name == "plan"
+    if launch().size > 1 and not is_cheap and not {"mpi", "workers"} & set(place):
         raise click.UsageError(
             f"This is one of {launch().size} ranks that would all do the same work. Add --mpi to "
             "share it, or --workers N if each rank has a job of its own."

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import dask.config
 import distributed
 from distributed.comm.addressing import get_address_host_port
 
@@ -50,7 +51,7 @@ def connect_to_scheduler(address: str) -> distributed.Client:
     """Attach to any Dask scheduler."""
     wait = seconds()
     ours = "A `chunglu cluster` admits only its own key: give its file to --connect instead."
-    if address.startswith("tls://") and not distributed.Security().tls_ca_file:
+    if address.startswith("tls://") and not dask.config.get("distributed.comm.tls.ca-file", None):
         raise InputError(
             redact(f"{address} needs keys. {ours} For another cluster, set distributed.comm.tls ")
             + "in Dask's configuration."

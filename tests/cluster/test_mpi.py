@@ -11,16 +11,20 @@ from types import SimpleNamespace
 
 import psutil
 import pytest
+from click.testing import CliRunner
 from launching import Job, mpiexec
 from support import CHUNGLU, chunglu, chunglu_json
 
 import chunglu_dask as cl
+from chunglu_dask.cli.commands import chunglu as command_line
 from chunglu_dask.cluster import mpi, ranks
 from chunglu_dask.cluster.launcher import is_on_one_host, launch
 from chunglu_dask.cluster.ranks import Seat, default_memory, default_threads
 
 SOURCE = ["--nodes", "100k", "--mean-degree", "40", "--exponent", "2.5", "--seed", "1"]
 GIB = 2**30
+SRUN = {"PMI_SIZE": "6", "SLURM_STEP_NUM_TASKS": "6"}
+MPIEXEC = {"PMI_SIZE": "6", "MPI_LOCALNRANKS": "4"}
 slow = pytest.mark.slow
 
 
@@ -122,9 +126,9 @@ def test_a_script_enters_the_block_on_one_rank_with_slurms_limits(fingerprint, t
             print(any(client.run(lambda dask_worker: dask_worker.state.executed_count).values()))
         print("after")
     """
-    result = run_script(tmp_path, body, SLURM_CPUS_PER_TASK="3", SLURM_MEM_PER_CPU="256")
+    result = run_script(tmp_path, body, SLURM_CPUS_PER_TASK="3", SLURM_MEM_PER_CPU="768")
     assert result.returncode == 0, result.stderr
-    assert result.stdout.split() == [fingerprint, "3", str(768 * 2**20), "True", "after"]
+    assert result.stdout.split() == [fingerprint, "1", str(768 * 2**20), "True", "after"]
     assert "Traceback" not in result.stderr
 
 
@@ -195,6 +199,11 @@ def host(monkeypatch):
         ({}, 4, 16 * GIB),
         ({"SLURM_CPUS_PER_TASK": "2"}, 2, 16 * GIB),
         ({"SLURM_CPUS_PER_TASK": "2", "SLURM_MEM_PER_CPU": "1024"}, 2, 2 * GIB),
+        ({**SRUN, "SLURM_CPUS_PER_TASK": "8"}, 8, 16 * GIB),
+        ({**MPIEXEC, "SLURM_CPUS_PER_TASK": "32"}, 4, 16 * GIB),
+        ({**MPIEXEC, "SLURM_CPUS_PER_TASK": "12", "SLURM_MEM_PER_CPU": "1024"}, 2, 2 * GIB),
+        ({**MPIEXEC, "SLURM_CPUS_PER_TASK": "3", "SLURM_NTASKS": "6"}, 3, 16 * GIB),
+        ({**MPIEXEC, "SLURM_CPUS_PER_TASK": "1", "SLURM_JOB_CPUS_PER_NODE": "8(x32)"}, 2, 16 * GIB),
         ({"SLURM_MEM_PER_NODE": "8192"}, 4, 2 * GIB),
         ({"SLURM_MEM_PER_NODE": "0"}, 4, 16 * GIB),  # --mem=0 asks for the whole node
     ],
@@ -235,3 +244,23 @@ def test_mpiexec_within_a_slurm_step_counts_its_own_ranks(host):
     assert launch() == (2, 1)
     host({"PMI_SIZE": "8", "PMI_RANK": "5"})
     assert launch() == (8, 5)
+
+
+def test_a_shell_from_srun_is_one_process(host, tmp_path):
+    def status(*arguments):
+        source = ["--nodes", "100", "--mean-degree", "4"]
+        return CliRunner().invoke(command_line, [*arguments, *source]).exit_code
+
+    host({**SRUN, "SLURM_PROCID": "0"})
+    assert (status("plan"), status("generate", str(tmp_path))) == (0, 2)
+    host({"SLURM_PTY_PORT": "40000"})
+    assert (launch(), status("generate", str(tmp_path))) == ((1, 0), 0)
+    host(MPIEXEC)  # typed in that shell
+    assert launch() == (6, 0)
+
+
+@pytest.mark.parametrize("timeout", ["soon", "0", "-5s", "nan", ""])
+def test_a_timeout_is_checked_even_if_nothing_is_waited_for(timeout):
+    result = CliRunner().invoke(command_line, ["plan", *SOURCE, "--timeout", timeout])
+    assert result.exit_code == 2
+    assert "not a length of time" in result.stderr

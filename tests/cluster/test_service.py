@@ -17,6 +17,7 @@ from launching import Job, mpiexec
 from support import CHUNGLU, chunglu, chunglu_json
 
 import chunglu_dask as cl
+from chunglu_dask.cluster.connection import connect_to_scheduler
 
 SOURCE = ["--nodes", "20k", "--mean-degree", "20", "--exponent", "2.5", "--seed", "1"]
 
@@ -94,6 +95,11 @@ def test_a_client_without_the_key_is_turned_away(service):
             assert stream.recv(1) == b""
     with pytest.raises(OSError, match=r"TCP \(closed\)"):
         distributed.Client(details["address"].replace("tls:", "tcp:"), timeout=1)
+
+
+def test_the_address_alone_leads_to_the_connection_file(service):
+    with pytest.raises(cl.InputError, match="give its file to --connect"):
+        connect_to_scheduler(json.loads(service.file.read_text())["address"])
 
 
 def test_a_file_with_another_key_is_stale(service, tmp_path):

@@ -8,13 +8,14 @@ import re
 from collections.abc import Iterator
 
 from chunglu_dask.errors import InputError, RunError
+from chunglu_dask.storage.durable import temporary_name
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import INCOMPLETE, RECORD, Json, find_manifest, find_record
 
 #: All that this package ever puts in `incomplete/`.
 _OUR_NAMES = re.compile(r"lock|run\.json|(run-|probe-|tmp-chunglu-)[0-9a-f]{32}")
 #: What operating systems leave in a folder that its owner would call empty.
-_LITTER = (".DS_Store", "lost+found")
+_LITTER = re.compile(r"\.DS_Store|lost\+found|\.nfs\w+|\.fuse_hidden\w+")
 
 
 def inspect(folder: Location) -> tuple[Json | None, Json | None]:
@@ -23,9 +24,9 @@ def inspect(folder: Location) -> tuple[Json | None, Json | None]:
         raise InputError(f"{folder} is a file. Choose a new or empty folder.")
     manifest, record = find_manifest(folder), find_record(folder)
     if not manifest and not record:
-        foreign = [name for name in folder.names() if name not in (INCOMPLETE, *_LITTER)]
+        foreign = [name for name in _contents(folder) if name != INCOMPLETE]
         work = folder / INCOMPLETE
-        if work.fs.isfile(work.path) or not all(map(_OUR_NAMES.fullmatch, work.names())):
+        if work.fs.isfile(work.path) or not all(map(_OUR_NAMES.fullmatch, _contents(work))):
             foreign.append(INCOMPLETE)
         if foreign:
             raise InputError(
@@ -39,24 +40,43 @@ def inspect(folder: Location) -> tuple[Json | None, Json | None]:
 def claimed(folder: Location) -> Iterator[None]:
     """Keep other runs out of a local folder. Without a record, no trace is left behind."""
     work, existed = folder / INCOMPLETE, folder.exists()
-    with open(_lock(work), "rb") if folder.is_local else contextlib.nullcontext():
+    lock = _lock(work) if folder.is_local else None
+    try:
+        work.make_folder()
+        yield
+    finally:
+        spent = None
         try:
-            yield
-        finally:
-            with contextlib.suppress(OSError):
+            # What stays is harmless, and must not hide the outcome of the run.
+            with contextlib.suppress(RunError), folder.explaining_errors():
                 if not (folder / RECORD).exists():
                     clear_work(folder, keep=())
-                    if folder.is_local:
-                        os.rmdir(work.path)
-                        if not existed:
-                            os.rmdir(folder.path)  # fails, as it should, if the run got anywhere
+                    spent = work / temporary_name()
+                    if lock is not None:
+                        # Removed while open, it would stay on NFS; closed first, it could be
+                        # taken by a run from under which it is then removed.
+                        os.replace((work / "lock").path, spent.path)
+        finally:
+            if lock is not None:
+                os.close(lock)
+        if spent:
+            if lock is not None:
+                with contextlib.suppress(OSError):
+                    os.remove(spent.path)
+            work.remove_if_empty()
+            if not existed:
+                folder.remove_if_empty()
 
 
 def clear_work(folder: Location, keep: tuple[str, ...]) -> None:
-    """Remove what runs have left in `incomplete/`, the lock last."""
-    for name in sorted((folder / INCOMPLETE).names(), key="lock".__eq__):
-        if _OUR_NAMES.fullmatch(name) and name not in keep:
+    """Remove what runs have left in `incomplete/`, but for the lock."""
+    for name in (folder / INCOMPLETE).names():
+        if _OUR_NAMES.fullmatch(name) and name not in ("lock", *keep):
             (folder / INCOMPLETE / name).remove()
+
+
+def _contents(folder: Location) -> list[str]:
+    return [name for name in folder.names() if not _LITTER.fullmatch(name)]
 
 
 def _lock(work: Location) -> int:
@@ -76,6 +96,7 @@ def _lock(work: Location) -> int:
         except OSError as error:
             # With no locks, as on some Lustre mounts, each run's own stage keeps it apart.
             if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                os.close(descriptor)
                 raise
         # The last holder may have removed the file since it was opened here.
         with contextlib.suppress(FileNotFoundError):

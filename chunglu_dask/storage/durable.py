@@ -1,17 +1,20 @@
 """Putting a file in place so that it is either whole and flushed, or absent."""
 
 import contextlib
+import errno
 import os
-import tempfile
 import threading
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from chunglu_dask.storage.location import Location
+from chunglu_dask.storage.scratch import scratch_folder
 
 TEMPORARY = "tmp-"
 _FLUSH_SECONDS = 0.2
+#: The file systems that have answered a conditional write with "not implemented".
+_UNCONDITIONAL: set[object] = set()
 
 
 def flush(path: str) -> None:
@@ -45,29 +48,85 @@ def flushing_behind(path: str) -> Iterator[None]:
     flushing.result()  # the system reports a failed write to one flush only
 
 
+def temporary_name() -> str:
+    """Return a name that no other file has, and that later runs know for ours."""
+    return f"{TEMPORARY}chunglu-{uuid.uuid4().hex}"
+
+
 @contextlib.contextmanager
-def draft_in(folder: Location) -> Iterator[Location]:
-    """Yield a unique local name, in `folder` if that is local; what is left there is removed."""
-    root = folder.path if folder.is_local else tempfile.gettempdir()
-    draft = Location.of(os.path.join(root, f"{TEMPORARY}chunglu-{uuid.uuid4().hex}"))
+def draft_in(folder: Location, scratch_dir: str | None = None) -> Iterator[Location]:
+    """Yield a unique local name: in `folder` if that is local, and else under `scratch_dir`.
+
+    What is left there is removed.
+    """
+    if not folder.is_local:
+        with scratch_folder(scratch_dir) as scratch:
+            yield Location.of(scratch / "draft")
+        return
+    draft = folder / temporary_name()
     try:
         yield draft
     finally:
-        draft.remove()
+        with contextlib.suppress(FileNotFoundError):
+            os.remove(draft.path)
 
 
-def commit(draft: Location, target: Location, exclusive: bool = False) -> None:
-    """Move a local draft to `target`. If `exclusive`, a remote target must not exist yet."""
+def commit(draft: Location, target: Location, drafts: Location, exclusive: bool = False) -> None:
+    """Move a local draft to `target`; a remote file system gets it by way of the folder `drafts`.
+
+    If `exclusive`, a remote target that exists is left, and FileExistsError is raised.
+    """
     if target.is_local:
         flush(draft.path)
         os.replace(draft.path, target.path)
     else:
-        target.fs.put_file(draft.path, target.path, mode="create" if exclusive else "overwrite")
+        put = target.fs.put_file
+        _upload(lambda path, **mode: put(draft.path, path, **mode), target, drafts, exclusive)
 
 
 def write_bytes(target: Location, data: bytes, drafts: Location, exclusive: bool = False) -> None:
-    """Write a small file by way of a draft in the folder `drafts`."""
+    """Write a small file, as `commit` would."""
+    if not target.is_local:
+        put = target.fs.pipe_file
+        _upload(lambda path, **mode: put(path, data, **mode), target, drafts, exclusive)
+        return
     with draft_in(drafts) as draft:
         with open(draft.path, "wb") as file:
             file.write(data)
-        commit(draft, target, exclusive)
+        commit(draft, target, drafts)
+
+
+def _upload(put: Callable[..., None], target: Location, drafts: Location, exclusive: bool) -> None:
+    if target.has_folders:  # where a file shows while it grows
+        arriving = drafts / temporary_name()
+        try:
+            put(arriving.path)
+            if exclusive and target.exists():
+                raise FileExistsError(target.url)
+            target.fs.mv(arriving.path, target.path)
+        except BaseException:
+            with contextlib.suppress(Exception):
+                arriving.remove()
+            raise
+    elif exclusive:
+        _create(put, target)
+    else:
+        put(target.path)
+
+
+def _create(put: Callable[..., None], target: Location) -> None:
+    """Write an object unless it exists.
+
+    Each store refuses in its own words, and some don't know the condition at all. So a failure
+    is judged by what is there. If nothing is, a plain write succeeds or shows the real fault.
+    """
+    if target.fs not in _UNCONDITIONAL:
+        try:
+            put(target.path, mode="create")
+            return
+        except OSError as error:
+            if error.errno == errno.ENOSYS or "not implemented" in str(error).lower():
+                _UNCONDITIONAL.add(target.fs)
+    if target.exists():
+        raise FileExistsError(target.url)
+    put(target.path)

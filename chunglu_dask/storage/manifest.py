@@ -1,6 +1,7 @@
 """A dataset's description: `manifest.json` when it is finished, the run's record until then."""
 
 import json
+import shlex
 from typing import Any
 
 from chunglu_dask.errors import InputError
@@ -67,7 +68,7 @@ def read_manifest(folder: Location) -> Json:
     if (folder / RECORD).exists():
         raise InputError(
             f"{folder} is unfinished: it is being written, or its run was interrupted. "
-            "Run the same command again to finish it."
+            f"To finish it, run: {generate_command(folder)}"
         )
     if not folder.exists():
         raise InputError(f"{folder} does not exist.")
@@ -75,6 +76,13 @@ def read_manifest(folder: Location) -> Json:
     raise InputError(
         f"{folder} is not a chunglu-dask dataset: it has no readable {MANIFEST}.{hint}"
     )
+
+
+def generate_command(folder: Location) -> str:
+    """Return the command that finishes or repairs a dataset."""
+    name = f"./{folder}" if str(folder).startswith("-") else str(folder)
+    options = "" if folder.is_local else " (with any credentials and --storage-options)"
+    return f"chunglu generate {shlex.quote(name)}{options}"
 
 
 def file_names(edge_files: int, vertex_files: int) -> list[str]:
@@ -101,7 +109,8 @@ def extra_files(folder: Location, manifest: Json) -> list[str]:
     """Return what is in `edges/` and `vertices/` but not in the manifest."""
     listed = {entry["path"] for entry in manifest["files"]}
     found = (f"{table}/{name}" for table in TABLES for name in (folder / table).names())
-    return [path for path in found if path not in listed]
+    # NFS keeps a replaced file under a hidden name until its last reader has closed it.
+    return [path for path in found if path not in listed and "/.nfs" not in path]
 
 
 def _find(file: Location, keys: tuple[str, ...]) -> Json | None:

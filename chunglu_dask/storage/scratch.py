@@ -7,6 +7,7 @@ import shutil
 import socket
 import tempfile
 import weakref
+from collections.abc import Iterator
 from pathlib import Path
 
 from chunglu_dask.errors import InputError
@@ -33,10 +34,23 @@ class Scratch:
         weakref.finalize(self, _release, self.path, lock, os.getpid())
 
 
+@contextlib.contextmanager
+def scratch_folder(root: str | None) -> Iterator[Path]:
+    """Yield a new private folder under `root`, and empty it when the block ends."""
+    scratch = Scratch(root)
+    folder = scratch.path / "files"
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)  # a traceback would keep `scratch` alive
+
+
 def _remove_if_unowned(owner: Path) -> None:
-    with contextlib.suppress(OSError), owner.open("r+") as file:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        shutil.rmtree(owner.parent)
+    with contextlib.suppress(OSError):
+        with owner.open("r+") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        shutil.rmtree(owner.parent)  # only now: NFS keeps a file that is open
 
 
 def _release(path: Path, lock: int, process: int) -> None:

@@ -2,7 +2,7 @@
 
 Each file has a receipt, written after it, with its size and checksum; a file counts as done only
 if it matches. On a local file system `edges/` and `vertices/` are kept in the stage and renamed
-at the end. Object stores can't rename, so there files go straight to their places.
+at the end. Elsewhere, and in a repair, files go straight to their places.
 
 A stage is named after its run, and tasks never create it. A task left over from a run that was
 replaced therefore has nowhere to write.
@@ -13,7 +13,7 @@ import json
 import os
 import re
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from chunglu_dask.errors import RunError, warn
 from chunglu_dask.storage.claim import clear_work
@@ -43,30 +43,44 @@ _PART = re.compile(r"part-\d{5,}\.parquet")
 
 
 class Stage:
-    """The working folder of run `run` in the dataset `folder`."""
+    """The working folder of run `run` in the dataset `folder`.
 
-    def __init__(self, folder: Location, run: str) -> None:
+    Files for a remote folder are drafted under `scratch_dir`.
+    """
+
+    def __init__(self, folder: Location, run: str, scratch_dir: str | None = None) -> None:
         self.folder = folder
+        self.scratch_dir = scratch_dir
         self.name = f"run-{run}"
         self.root = folder / INCOMPLETE / self.name
         self.tables = self.root if folder.is_local else folder
 
-    def begin(self, record: Json, receipts: Sequence[Json], exclusive: bool) -> None:
-        """Record the run, with `receipts` for files that are there already.
-
-        If `exclusive`, no other run may have been recorded meanwhile.
-        """
-        if self.folder.is_local:
-            os.makedirs(self.root.path)
-        self._write(self.root / "active", {})
-        for receipt in receipts:
-            self._write(self._receipt(receipt["path"]), receipt)
+    def begin(self, record: Json, exclusive: bool) -> None:
+        """Record the run. If `exclusive`, no other run may have been recorded meanwhile."""
+        self._activate()
         try:
             write_bytes(self.folder / RECORD, encode_json(record), self.root, exclusive)
         except FileExistsError:
-            self.root.remove()
-            raise RunError(f"Another run has just begun to write {self.folder}.") from None
+            # A request that is sent again, its answer lost, finds its own record.
+            if (read_json(self.folder / RECORD) or {}).get("run") != record["run"]:
+                self.root.remove()
+                raise RunError(f"Another run has just begun to write {self.folder}.") from None
         self._flush(self.folder / INCOMPLETE)
+
+    def begin_repair(self) -> None:
+        """Prepare to replace single files. The manifest stays, and so does all that is sound."""
+        self.tables = self.folder
+        self._activate()
+        for table in TABLES:
+            (self.tables / table).make_folder()
+
+    def end_repair(self, manifest: Json | None) -> None:
+        """Make the new files last, with a new `manifest` if their bytes are not the old ones."""
+        self._require_active()
+        for table in TABLES:
+            self._flush(self.tables / table)
+        if manifest:
+            self._write_manifest(manifest)
 
     def reopen(self, discard: bool) -> None:
         """Withdraw what was published, and clear up after earlier attempts.
@@ -75,14 +89,12 @@ class Stage:
         point in here leaves a state from which it can be done again.
         """
         (self.folder / MANIFEST).remove()
-        clear_work(self.folder, keep=("lock", "run.json", self.name))
-        if self.folder.is_local:
-            os.makedirs(self.root.path, exist_ok=True)
-            for table in TABLES:
-                if (self.folder / table).exists():
-                    os.replace((self.folder / table).path, (self.root / table).path)
-                os.makedirs((self.root / table).path, exist_ok=True)
-        self._write(self.root / "active", {})
+        clear_work(self.folder, keep=("run.json", self.name))
+        self._activate()
+        for table in TABLES:
+            if self.folder.is_local and (self.folder / table).exists():
+                os.replace((self.folder / table).path, (self.root / table).path)
+            (self.tables / table).make_folder()
         for name in self.root.names():
             if name.startswith(TEMPORARY):
                 (self.root / name).remove()
@@ -99,8 +111,9 @@ class Stage:
 
         The receipt has the facts that `write` returns. A `checksum` among them saves a reading.
         """
-        self._require_active()
-        with draft_in(self.root) as draft:
+        if self.folder.is_local:  # where the draft needs the stage
+            self._require_active()
+        with draft_in(self.root, self.scratch_dir) as draft:
             with flushing_behind(draft.path) if self.folder.is_local else contextlib.nullcontext():
                 facts = write(draft.path)
             size = os.path.getsize(draft.path)
@@ -108,11 +121,11 @@ class Stage:
             receipt = {"path": path, "bytes": size, "checksum": digest, **facts}
             self._require_active()
             try:
-                commit(draft, self.tables / path, exclusive=True)
+                commit(draft, self.tables / path, self.root, exclusive=True)
             except FileExistsError:  # a twin of this task was quicker, or the file is damaged
                 if file_problem(self.tables / path, receipt):
                     self._require_active()
-                    commit(draft, self.tables / path)
+                    commit(draft, self.tables / path, self.root)
         self._write(self._receipt(path), receipt)
         return receipt
 
@@ -132,16 +145,22 @@ class Stage:
             for table in reversed(TABLES):
                 flush((self.root / table).path)
                 os.replace((self.root / table).path, (self.folder / table).path)
+        self._write_manifest(manifest)
+        (self.folder / RECORD).remove()
+
+    def _activate(self) -> None:
+        self.root.make_folder()
+        self._write(self.root / "active", {})
+
+    def _write_manifest(self, manifest: Json) -> None:
         self._flush(self.folder)
         write_bytes(self.folder / MANIFEST, encode_json(manifest), self.root)
         self._flush(self.folder)
-        (self.folder / RECORD).remove()
 
     def _remove_parts(self, keep: set[str]) -> None:
         for table in TABLES:
-            for name in (self.tables / table).names():
-                if _PART.fullmatch(name) and f"{table}/{name}" not in keep:
-                    (self.tables / table / name).remove()
+            parts = filter(_PART.fullmatch, (self.tables / table).names())
+            (self.tables / table).remove_files(p for p in parts if f"{table}/{p}" not in keep)
 
     def _receipt(self, path: str) -> Location:
         return self.root / f"{path.replace('/', '-')}.json"
@@ -167,10 +186,10 @@ def set_strays_aside(folder: Location, manifest: Json | None) -> None:
     shelter = folder / f"stray-{uuid.uuid4().hex[:8]}"
     for path in strays:
         source, target = (folder / path).path, (shelter / path).path
+        (shelter / path).parent.make_folder()
         if folder.is_local:
-            os.makedirs(os.path.dirname(target), exist_ok=True)
             os.rename(source, target)
         else:
-            folder.fs.mv(source, target, recursive=True)
+            folder.fs.mv(source, target, **({} if folder.has_folders else {"recursive": True}))
     if strays:
         warn(f"Moved what is not part of the dataset to {shelter}: {', '.join(strays[:5])}")

@@ -13,9 +13,10 @@ import dask
 import distributed
 import numpy as np
 import pytest
-from support import CHUNGLU, chunglu, pareto, wait_for
+from support import CHUNGLU, chunglu, pareto, snapshot, wait_for
 
 import chunglu_dask as cl
+from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.jobs import write
 
 SOURCE = ["--nodes", "200k", "--mean-degree", "100", "--exponent", "2.5", "--seed", "1"]
@@ -92,12 +93,46 @@ def test_a_run_may_stop_before_any_rename_or_removal(start, tmp_path, monkeypatc
                 break
             except Killed:
                 pass
+        if start == "a damaged dataset":
+            assert cl.open_dataset(out).fingerprint == fingerprint
         if start == "nothing" and (out / "edges").exists():
             assert len(os.listdir(out / "edges")) == 2
         dataset = graph.to_parquet(out, overwrite=replacing, partitions=2)
         assert (dataset.fingerprint, dataset.verify().problems) == (fingerprint, [])
         assert sorted(os.listdir(out)) == ["edges", "manifest.json", "vertices"]
-    assert last > 10
+    assert last > (5 if start == "a damaged dataset" else 10)
+
+
+@pytest.mark.parametrize("fault", ["a full disk", "other edges"])
+def test_a_repair_that_fails_leaves_the_dataset_open(fault, tmp_path, monkeypatch):
+    graph = cl.ChungLu(pareto(200), seed=1)
+    graph.to_parquet(tmp_path, partitions=3)
+    (tmp_path / "edges/part-00001.parquet").unlink()
+    before, once = snapshot(tmp_path), write.write_partition
+
+    def faulty(*args):
+        assert cl.open_dataset(tmp_path).seed == 1
+        if fault == "a full disk":
+            raise OSError(28, "No space left on device")
+        return once(graph.with_seed(2)._model.sampler(LocalRunner()), *args[1:])
+
+    with monkeypatch.context() as patch:
+        patch.setattr(write, "write_partition", faulty)
+        with pytest.raises(cl.RunError, match=r"No space left|has the fingerprint"):
+            graph.to_parquet(tmp_path)
+    assert before.items() <= snapshot(tmp_path).items()
+    (problem,) = cl.open_dataset(tmp_path).verify().problems
+    assert problem.startswith("edges/part-00001.parquet")
+    assert_clean(graph.to_parquet(tmp_path), graph)
+
+
+def test_a_repair_in_other_bytes_is_recorded(tmp_path):
+    graph = cl.ChungLu(pareto(200), seed=1)
+    manifest = graph.to_parquet(tmp_path, partitions=3).manifest
+    manifest["files"][1]["checksum"] = "that of another release's file"
+    (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+    assert graph.to_parquet(tmp_path).resumed_partitions == 2
+    assert_clean(cl.open_dataset(tmp_path), graph)
 
 
 def test_a_task_may_run_twice_at_once(graph, tmp_path, monkeypatch):

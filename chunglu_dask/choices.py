@@ -13,4 +13,4 @@ STATISTICS = ("triangles", "transitivity", "assortativity", "largest_component",
 SCHEMES = ("ucp", "naive", "rrp")
 ENCODINGS = ("delta", "plain")
 COMPRESSIONS = ("none", "snappy", "zstd", "gzip", "lz4")
-EXPORT_FORMATS = ("edgelist", "mtx", "metis")
+EXPORT_FORMATS = ("edgelist", "mtx", "metis", "graphml", "csr", "graphalytics", "el", "wel")

@@ -1,5 +1,7 @@
 """A graph as the objects of other libraries. Node `i` is node `i` in each."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,103 +11,145 @@ from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.errors import require
 from chunglu_dask.models.interface import Model
 
+#: The columns of the vertices that become attributes of the nodes.
+ATTRIBUTES = ("label", "community")
+
 
 class Contents(NamedTuple):
     """All that the other library is told."""
 
-    num_nodes: int
-    directed: bool
+    kind: str
+    side_sizes: list[int]
     edges: Ints
-    #: By id, or None.
-    labels: list[Any] | None
-    #: In a bipartite graph, the nodes of the left side; else None.
-    left: int | None
-    #: By id, or None.
-    communities: Ints | None
-    #: Whether a pair may be there more than once.
-    repeats: bool
+    #: Those of `ATTRIBUTES` that the nodes have, each by id.
+    attributes: Mapping[str, list[Any]]
+    #: Whether a pair may occur more than once.
+    repeats: bool = False
+    weights: Any = None
+
+    @property
+    def num_nodes(self) -> int:
+        return sum(self.side_sizes) if self.kind == BIPARTITE else self.side_sizes[0]
+
+    @property
+    def sides(self) -> list[int]:
+        """In a bipartite graph, 0 for each left node and 1 for each right one."""
+        return [0] * self.side_sizes[0] + [1] * self.side_sizes[1]
+
+
+class Convertible(ABC):
+    """A graph, made or stored, that can be handed to other libraries if it fits in memory.
+
+    Nodes carry `label` and `community`, and edges `weight`, where they exist.
+    """
+
+    @abstractmethod
+    def _contents(self, edge_bytes: int, node_bytes: int, what: str) -> Contents:
+        """Gather all, unless `what`, at so many bytes an edge and a node, would not fit."""
+
+    def to_networkx(self) -> Any:
+        """Return a NetworkX graph: a multigraph if pairs may repeat, with sides in `bipartite`."""
+        return to_networkx(self._contents(350, 300, "A NetworkX graph"))
+
+    def to_igraph(self) -> Any:
+        """Return an igraph graph, with the sides of a bipartite one in the attribute `type`."""
+        return to_igraph(self._contents(200, 16, "An igraph graph"))
+
+    def to_networkit(self) -> Any:
+        """Return a NetworKit graph."""
+        return to_networkit(self._contents(64, 48, "A NetworKit graph"))
+
+    def to_scipy(self) -> Any:
+        """Return the adjacency matrix as a SciPy `csr_array`; see `labels` for names.
+
+        An entry counts the edges of its pair, or sums their weights.
+        """
+        return to_scipy(self._contents(112, 8, "A sparse matrix"))
 
 
 def contents(model: Model, edges: Ints) -> Contents:
-    """Gather a graph's contents."""
-    kind, numbering = model.sides.kind, model.numbering
-    left = numbering.sizes[0] if kind == BIPARTITE else None
-    return Contents(
-        numbering.num_nodes,
-        kind == DIRECTED,
-        edges,
-        labels_by_id(model),
-        left,
-        model.communities(),
-        model.repeats,
-    )
+    """Gather the contents of a graph that is not stored."""
+    attributes = {"label": labels} if (labels := labels_by_id(model)) else {}
+    if (communities := model.communities()) is not None:
+        attributes["community"] = communities.tolist()
+    return Contents(model.sides.kind, list(model.numbering.sizes), edges, attributes, model.repeats)
 
 
 def labels_by_id(model: Model) -> list[Any] | None:
     """Return each node's label, or None if the input had none."""
-    sides, numbering = model.sides, model.numbering
-    if not any(weights.labels for weights in sides):
-        return None
-    labels = np.full(numbering.num_nodes, None)
-    for side, weights in enumerate(sides):
-        if weights.labels:
-            ids = numbering.ids_of(side, 0, len(weights))
-            labels[ids] = weights.labels.read(0, len(weights)).to_pylist()
-    return list(labels)
+    numbering = model.numbering
+    pieces = (
+        (numbering.ids_of(side, 0, len(weights)), {"label": weights.labels.read(0, len(weights))})
+        for side, weights in enumerate(model.sides)
+        if weights.labels
+    )
+    return by_id(numbering.num_nodes, pieces).get("label")
+
+
+def by_id(num_nodes: int, pieces: Iterable[tuple[Ints, Mapping[str, Any]]]) -> dict[str, list[Any]]:
+    """Put pieces of Arrow columns, each with its ids, in the order of the ids."""
+    columns: dict[str, Any] = {}
+    for ids, piece in pieces:
+        for name, values in piece.items():
+            if name not in columns:
+                columns[name] = np.full(num_nodes, None)
+            columns[name][ids] = values.to_pylist()
+    return {name: column.tolist() for name, column in columns.items()}
 
 
 def to_networkx(graph: Contents) -> Any:
-    """Convert to a `networkx.Graph` or `DiGraph`."""
+    """Convert to a `networkx.Graph`, `DiGraph`, `MultiGraph` or `MultiDiGraph`."""
     networkx = require("networkx", "graphs")
-    result = getattr(networkx, "Multi" * graph.repeats + "Di" * graph.directed + "Graph")()
+    name = f"{'Multi' * graph.repeats}{'Di' * (graph.kind == DIRECTED)}Graph"
+    result = getattr(networkx, name)()
     result.add_nodes_from(range(graph.num_nodes))
-    if graph.labels:
-        networkx.set_node_attributes(result, dict(enumerate(graph.labels)), "label")
-    if graph.left is not None:
-        sides = {node: int(node >= graph.left) for node in result}
-        networkx.set_node_attributes(result, sides, "bipartite")
-    if graph.communities is not None:
-        communities = dict(enumerate(graph.communities.tolist()))
-        networkx.set_node_attributes(result, communities, "community")
-    result.add_edges_from(graph.edges.tolist())
+    sides = {"bipartite": graph.sides} if graph.kind == BIPARTITE else {}
+    for name, values in {**graph.attributes, **sides}.items():
+        networkx.set_node_attributes(result, dict(enumerate(values)), name)
+    if graph.weights is None:
+        result.add_edges_from(graph.edges.tolist())
+    else:
+        rows = zip(*graph.edges.T.tolist(), graph.weights.tolist(), strict=True)
+        result.add_weighted_edges_from(rows)
     return result
 
 
 def to_igraph(graph: Contents) -> Any:
     """Convert to an `igraph.Graph`."""
-    edges = zip(*graph.edges.T.tolist(), strict=True)
-    result = require("igraph", "graphs").Graph(graph.num_nodes, list(edges), graph.directed)
-    if graph.labels:
-        result.vs["label"] = graph.labels
-    if graph.left is not None:
-        result.vs["type"] = [node >= graph.left for node in range(graph.num_nodes)]
-    if graph.communities is not None:
-        result.vs["community"] = graph.communities.tolist()
+    edges = list(zip(*graph.edges.T.tolist(), strict=True))
+    result = require("igraph", "graphs").Graph(graph.num_nodes, edges, graph.kind == DIRECTED)
+    for name, values in graph.attributes.items():
+        result.vs[name] = values
+    if graph.kind == BIPARTITE:
+        result.vs["type"] = list(map(bool, graph.sides))
+    if graph.weights is not None:
+        result.es["weight"] = graph.weights.tolist()
     return result
 
 
 def to_networkit(graph: Contents) -> Any:
     """Convert to a `networkit.Graph`."""
-    result = require("networkit", "graphs").Graph(graph.num_nodes, directed=graph.directed)
+    weighted, directed = graph.weights is not None, graph.kind == DIRECTED
+    result = require("networkit", "graphs").Graph(graph.num_nodes, weighted, directed)
     if len(graph.edges):
-        result.addEdges(tuple(np.ascontiguousarray(graph.edges.T, np.uint64)))
-    if graph.labels:
-        numbered = all(isinstance(label, int) and abs(label) < 2**31 for label in graph.labels)
-        attribute = result.attachNodeAttribute("label", int if numbered else str)
-        for node, label in enumerate(graph.labels):
-            if label is not None:
-                attribute[node] = label if numbered else str(label)
-    if graph.communities is not None:
-        attribute = result.attachNodeAttribute("community", int)
-        for node, community in enumerate(graph.communities.tolist()):
-            attribute[node] = community
+        ends = tuple(np.ascontiguousarray(graph.edges.T, np.uint64))
+        result.addEdges((graph.weights.astype(np.float64), ends) if weighted else ends)
+    for name, values in graph.attributes.items():
+        numbered = all(isinstance(value, int) and abs(value) < 2**31 for value in values)
+        attribute = result.attachNodeAttribute(name, int if numbered else str)
+        for node, value in enumerate(values):
+            if value is not None:
+                attribute[node] = value if numbered else str(value)
     return result
 
 
 def to_scipy(graph: Contents) -> Any:
     """Convert to an adjacency matrix."""
     edges = graph.edges
-    if not graph.directed:
-        edges = np.concatenate([edges, edges[edges[:, 0] != edges[:, 1], ::-1]])
-    entries = (np.ones(len(edges), np.int64), tuple(edges.T))
+    values = np.ones(len(edges), np.int64) if graph.weights is None else graph.weights
+    if graph.kind != DIRECTED:
+        proper = edges[:, 0] != edges[:, 1]
+        edges = np.concatenate([edges, edges[proper, ::-1]])
+        values = np.concatenate([values, values[proper]])
+    entries = (values, tuple(edges.T))
     return require("scipy.sparse", "graphs").csr_array(entries, shape=(graph.num_nodes,) * 2)

@@ -2,34 +2,51 @@
 
 import os
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from chunglu_dask.analysis.degrees import degree_histograms
 from chunglu_dask.analysis.pages import report_page
 from chunglu_dask.analysis.plots import plot_degrees
 from chunglu_dask.analysis.verify import Verification, stored_edges, stored_graph, verify
+from chunglu_dask.api.convert import ATTRIBUTES, Contents, Convertible, by_id
 from chunglu_dask.api.results import Summary
+from chunglu_dask.arrays import Ints
 from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.cluster.progress import Progress
+from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.errors import InputError, require
 from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.recipe import model_class, recorded_model
-from chunglu_dask.memory import format_bytes
+from chunglu_dask.memory import format_bytes, require_memory
 from chunglu_dask.planning.partition import Partition
-from chunglu_dask.storage.durable import write_bytes
 from chunglu_dask.storage.location import Location, PathLike, StorageOptions, lies_in
-from chunglu_dask.storage.manifest import MANIFEST, TABLES, Json, read_manifest
+from chunglu_dask.storage.manifest import INCOMPLETE, MANIFEST, TABLES, Json, read_manifest
+from chunglu_dask.storage.output import output_file, require_free
+from chunglu_dask.storage.reader import DatasetReader, as_numpy
 from chunglu_dask.storage.snippets import snippets
 
 _COPIED = (
     *("num_nodes", "weight_sum", "expected_edges", "expected_bytes", "scheme"),
     *("num_edges", "seed", "fingerprint", "seconds"),
 )
+#: Near the top of each release's reports.
+_REPORT_MARK = b"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n<title>"
+#: For a list's entry and the Python object in it.
+_ATTRIBUTE_BYTES = 80
+
+
+class Exported(NamedTuple):
+    """Where an export went, and in which format."""
+
+    path: str
+    format: str
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Dataset(Summary):
+class Dataset(Summary, Convertible):
     """Parquet files under `path`, with the figures of their `manifest` as attributes.
 
     `resumed_partitions` counts those that `to_parquet` found finished and kept.
@@ -39,6 +56,15 @@ class Dataset(Summary):
     resumed_partitions: int
     manifest: Json = field(repr=False)
     _folder: Location = field(repr=False)
+
+    def edges(self) -> Ints:
+        """Return all edges as an (m, 2) int64 array, or refuse if that would not fit in memory."""
+        self._require_memory(16, 0, "An array")
+        return self._edges(weights=False)[0]
+
+    def labels(self) -> list[Any] | None:
+        """Return each node's name or id in the input, or None if it had none."""
+        return self._attributes(("label",)).get("label")
 
     def verify(self, client: Any = None) -> Verification:
         """Check the files, and that they hold a sample of the model: the one that the seed gives.
@@ -63,10 +89,21 @@ class Dataset(Summary):
             generated = degree_histograms(stored_edges(self._folder, self.manifest), runner)
             return plot_degrees(model, generated, runner, ax)
 
-    def report(self, path: PathLike, *, client: Any = None) -> Verification:
-        """Write one self-contained HTML page of checks, plots and provenance; return the checks."""
+    def report(
+        self,
+        path: PathLike,
+        *,
+        client: Any = None,
+        overwrite: bool = False,
+        storage_options: StorageOptions = None,
+    ) -> Verification:
+        """Write one self-contained HTML page of checks, plots and provenance; return the checks.
+
+        An earlier report is replaced; any other file only if `overwrite` is set.
+        """
         require("matplotlib", "plot")
-        target = self._output(path, None)
+        target = self._output(path, storage_options)
+        require_free(target, overwrite, _is_report)
         verification = self.verify(client)
         figures = {"Degrees": self.plot_degrees(client=client)} if verification.ok else {}
         if verification.ok:
@@ -80,8 +117,8 @@ class Dataset(Summary):
         name = f"{model_class(self.manifest).title} {os.path.basename(self._folder.path)}"
         code = snippets(self.path)
         page = report_page(name, headline, verification, figures, self._provenance(), code)
-        with target.explaining_errors():
-            write_bytes(target, page.encode(errors="replace"), target.parent)
+        with output_file(target, overwrite, setting("scratch-dir"), _is_report) as file:
+            file.write(page.encode(errors="replace"))
         return verification
 
     def export(
@@ -89,32 +126,75 @@ class Dataset(Summary):
         path: PathLike,
         format: str | None = None,
         *,
+        labels: bool = False,
         overwrite: bool = False,
         storage_options: StorageOptions = None,
-    ) -> None:
-        """Write the edges as one text file: "edgelist", "mtx" (Matrix Market) or "metis".
+    ) -> Exported:
+        """Write the graph for another program, in bounded memory. "-" is standard output.
 
-        By default the name decides: `.mtx`, `.metis` or `.graph`, or else an edge list, which
-        has a header if it is `.csv` or `.tsv`. A further `.gz`, `.bz2`, `.xz` or `.zst` compresses.
+        Args:
+            format: "edgelist", "mtx" (Matrix Market), "metis", "graphml", "el" or "wel" (GAP's);
+                or the folders "csr" and "graphalytics". By default the name's suffix decides, and
+                else it is an edge list, with a header if it is `.csv` or `.tsv`. A further `.gz`,
+                `.bz2`, `.xz` or `.zst` compresses.
+            labels: Write the nodes' names instead of their ids, in an edge list or GraphML.
         """
         from chunglu_dask.storage.export import export
 
-        target = self._output(path, storage_options)
-        with target.explaining_errors(), Progress("Exporting", self.num_edges) as progress:
-            if target.exists() and not overwrite:
-                raise InputError(f"{target} exists. Replace it with --overwrite (overwrite=True).")
-            export(
-                self._folder, self.manifest, target, format, setting("scratch-dir"), progress.step
+        target, scratch = self._output(path, storage_options), setting("scratch-dir")
+        with Progress("Exporting", self.num_edges) as progress:
+            graph = DatasetReader(self._folder, self.manifest, LocalRunner().threads, progress.step)
+            chosen = export(
+                graph, target, format, labels=labels, overwrite=overwrite, scratch_dir=scratch
             )
+        return Exported(str(target), chosen)
+
+    def _reader(self) -> DatasetReader:
+        return DatasetReader(self._folder, self.manifest, LocalRunner().threads, lambda edges: None)
+
+    def _contents(self, edge_bytes: int, node_bytes: int, what: str) -> Contents:
+        graph = self._reader()
+        self._require_memory(edge_bytes * (1 + graph.weighted / 2), node_bytes, what)
+        (edges, weights), attributes = self._edges(graph.weighted), self._attributes(ATTRIBUTES)
+        return Contents(graph.kind, graph.side_sizes, edges, attributes, graph.repeats, weights)
+
+    def _require_memory(self, edge_bytes: float, node_bytes: int, what: str) -> None:
+        require_memory(
+            edge_bytes * self.num_edges + node_bytes * self.num_nodes,
+            f"{what} of {self.num_edges:,} edges",
+            'Query the files, or use export(path, "csr") and map its arrays.',
+        )
+
+    def _edges(self, weights: bool) -> tuple[Ints, Any]:
+        graph, start = self._reader(), 0
+        edges = np.empty((self.num_edges, 2), np.int64)
+        values = np.empty(self.num_edges * weights, graph.weight_type)
+        for src, dst, weight in graph.edges(weights):
+            rows = slice(start, start := start + len(src))
+            edges[rows, 0], edges[rows, 1] = src, dst
+            if weights:
+                values[rows] = weight
+        return edges, values if weights else None
+
+    def _attributes(self, wanted: tuple[str, ...]) -> dict[str, list[Any]]:
+        graph = self._reader()
+        if not (names := [name for name in wanted if name in graph.vertex_columns()]):
+            return {}
+        what = f"A list of the {names[0]} of {self.num_nodes:,} nodes"
+        require_memory(_ATTRIBUTE_BYTES * len(names) * self.num_nodes, what, "Query vertices/.")
+        pieces = (
+            (as_numpy(batch.column("id")), {name: batch.column(name) for name in names})
+            for batch in graph.vertices(names)
+        )
+        return by_id(self.num_nodes, pieces)
 
     def _reading_options(self) -> dict[str, Any]:
         return {} if self._folder.is_local else {"storage_options": self._folder.fs.storage_options}
 
     def _output(self, path: PathLike, storage_options: StorageOptions) -> Location:
         target = Location.of(path, storage_options)
-        if target.is_local and (os.path.isdir(target.path) or not target.parent.exists()):
-            raise InputError(f"{target} must name a file in a folder that exists.")
-        if any(lies_in(target.url, (self._folder / name).url) for name in (*TABLES, MANIFEST)):
+        ours = (*TABLES, MANIFEST, INCOMPLETE)
+        if any(lies_in(target.url, (self._folder / name).url) for name in ours):
             raise InputError(f"{target} would damage the dataset. Choose another place.")
         return target
 
@@ -135,6 +215,10 @@ class Dataset(Summary):
             **{key: manifest[key] for key in ("created", "stream_version", "format_version")},
             "libraries": ", ".join(" ".join(pair) for pair in manifest["libraries"].items()),
         }
+
+
+def _is_report(head: bytes) -> bool:
+    return head.startswith(b"<!doctype html>") and _REPORT_MARK in head
 
 
 def dataset_from(folder: Location, manifest: Json, resumed_partitions: int = 0) -> Dataset:

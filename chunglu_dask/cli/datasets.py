@@ -22,26 +22,36 @@ from chunglu_dask.cli.place import running, settings
 @click.argument("out")
 @with_groups(*RUN, JSON)
 def verify(out: str, **values: Any) -> int:
-    """Check the files of the dataset OUT, and the graph in them."""
+    """Check a dataset's files, and the graph in them."""
+    from chunglu_dask.storage.manifest import generate_command
+
     with running(values) as client:
-        verification = cl.open_dataset(out, **STORAGE.given(values)).verify(client)
+        dataset = cl.open_dataset(out, **STORAGE.given(values))
+        verification = dataset.verify(client)
         print_result(verification, values)
+    _say(f"Checked {dataset._folder}, {_size(dataset)}: {_verdict(verification)}.")
     if next(iter(verification.checks.values())):
-        click.echo("To repair the files, run the same `chunglu generate` again.", err=True)
+        _say(f"To repair the files, run: {generate_command(dataset._folder)}")
     return 0 if verification.ok else 1
 
 
 @click.command(cls=Command)
 @click.argument("out")
 @click.argument("file")
+@click.option("--overwrite", is_flag=True, help="Replace FILE even if it is no earlier report.")
 @with_groups(*RUN)
-def report(out: str, file: str, **values: Any) -> int:
-    """Write the checks, plots and provenance of OUT to the HTML page FILE."""
+def report(out: str, file: str, overwrite: bool, **values: Any) -> int:
+    """Write an HTML page of a dataset's checks and plots.
+
+    FILE may be a URL, or - for standard output.
+    """
+    from chunglu_dask.storage.location import redact
+
     with running(values) as client:
-        verification = cl.open_dataset(out, **STORAGE.given(values)).report(file, client=client)
-    click.echo(
-        f"Wrote {file}: {'all checks passed' if verification else 'CHECKS FAILED'}.", err=True
-    )
+        storage = STORAGE.given(values)
+        dataset = cl.open_dataset(out, **storage)
+        verification = dataset.report(file, client=client, overwrite=overwrite, **storage)
+    _say(f"Wrote {_name(redact(file))}: {_verdict(verification)}.")
     return 0 if verification.ok else 1
 
 
@@ -49,10 +59,36 @@ def report(out: str, file: str, **values: Any) -> int:
 @click.argument("out")
 @click.argument("file")
 @click.option("--format", type=click.Choice(EXPORT_FORMATS), help="[default: by FILE's name]")
+@click.option("--labels", is_flag=True, help="Write names instead of ids: edge lists and GraphML.")
 @click.option("--overwrite", is_flag=True, help="Replace FILE.")
 @with_groups(SETTINGS, STORAGE)
-def export(out: str, file: str, format: str | None, overwrite: bool, **values: Any) -> None:
-    """Write the dataset OUT as one text FILE; .gz, .bz2, .xz and .zst compress."""
+def export(
+    out: str, file: str, format: str | None, labels: bool, overwrite: bool, **values: Any
+) -> None:
+    """Write a dataset in another program's format.
+
+    FILE may be a URL, or - for standard output. It is an edge list, with a header if it is .csv or
+    .tsv, unless its suffix names another format. A further .gz, .bz2, .xz or .zst compresses. For
+    csr and graphalytics it is a folder.
+    """
     with settings(values):
         storage = STORAGE.given(values)
-        cl.open_dataset(out, **storage).export(file, format, overwrite=overwrite, **storage)
+        dataset = cl.open_dataset(out, **storage)
+        written = dataset.export(file, format, labels=labels, overwrite=overwrite, **storage)
+    _say(f"Wrote {_name(written.path)}: {_size(dataset)}, as {written.format}.")
+
+
+def _say(line: str) -> None:
+    click.echo(line, err=True)  # standard output is for the result
+
+
+def _name(file: str) -> str:
+    return "to standard output" if file == "-" else file
+
+
+def _size(dataset: "cl.Dataset") -> str:
+    return f"{dataset.num_nodes:,} nodes and {dataset.num_edges:,} edges"
+
+
+def _verdict(verification: "cl.Verification") -> str:
+    return "all checks passed" if verification else "CHECKS FAILED"

@@ -20,7 +20,7 @@ import scipy.io
 from support import KINDS, in_order, make_graph, pareto
 
 import chunglu_dask as cl
-from chunglu_dask.storage import export
+from chunglu_dask.storage.export import adjacency
 from chunglu_dask.storage.snippets import duckdb_query, snippets
 
 GRAPH = cl.ChungLu(np.concatenate([[0, 0], pareto(3000), [0, 0]]), seed=1)
@@ -107,7 +107,7 @@ def test_matrix_market_loads_in_scipy(kind, tmp_path):
 
 def test_metis_loads_in_networkit(dataset, tmp_path, monkeypatch):
     monkeypatch.setattr(
-        export, "_LINES_AT_ONCE", 1 if dataset.manifest["recipe"]["encoding"] == "plain" else 500
+        adjacency, "_LINES_AT_ONCE", 1 if dataset.manifest["recipe"]["encoding"] == "plain" else 500
     )
     dataset.export(tmp_path / "g.txt", "metis")
     loaded = networkit.graphio.METISGraphReader().read(str(tmp_path / "g.txt"))
@@ -125,8 +125,8 @@ def test_an_export_is_the_table_that_its_name_says(name, sep, tmp_path):
     dataset.export(tmp_path / name)
     table = pandas.read_csv(tmp_path / name, sep=sep)[["source", "target"]]
     assert np.array_equal(in_order(table), in_order(GRAPH.edges()))
-    with pytest.raises(cl.InputError, match=r"\.graphml files are not written"):
-        dataset.export(tmp_path / "edges.graphml")
+    with pytest.raises(cl.InputError, match=r"\.gexf files are not written"):
+        dataset.export(tmp_path / "edges.gexf")
 
 
 def test_a_refused_export_leaves_files_as_they_were(tmp_path):

@@ -1,0 +1,128 @@
+"""A text for each node, kept in scratch files, and labels made safe for each format."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from chunglu_dask.errors import InputError, warn
+from chunglu_dask.storage.export.lines import Texts
+from chunglu_dask.storage.export.request import Request
+from chunglu_dask.storage.export.text import id_ranges
+from chunglu_dask.storage.reader import as_numpy
+from chunglu_dask.storage.scratch import scratch_folder
+
+#: A spreadsheet runs a cell that starts so as a formula.
+_FORMULA = r"^([=+\-@\t\r])"
+#: XML has no way to write these.
+_NOT_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
+#: The ampersand is first. Parsers would turn the white space into blanks.
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;"}
+_ENTITIES.update((space, f"&#{ord(space)};") for space in "\t\n\r")
+
+
+@contextlib.contextmanager
+def texts_by_id(
+    request: Request, columns: list[str], spell: Callable[[pa.RecordBatch], pa.Array]
+) -> Iterator[Texts]:
+    """Yield what `spell` makes of each vertex's `columns`, in files that are mapped."""
+    nodes = request.graph.num_nodes
+    with scratch_folder(request.scratch_dir) as scratch:
+        starts, stops = (_zeros(scratch / name, nodes) for name in ("starts", "stops"))
+        with open(scratch / "data", "wb") as data:
+            for batch in request.graph.vertices(columns):
+                ids, texts = as_numpy(batch.column("id")), Texts.of(spell(batch))
+                starts[ids], stops[ids] = texts.starts + data.tell(), texts.stops + data.tell()
+                data.write(texts.data.data)
+            data.write(b"\n")  # an empty file can't be mapped
+        yield Texts(np.memmap(scratch / "data", np.uint8, "r"), starts, stops)
+
+
+def _zeros(path: Path, count: int) -> Any:
+    # Written out, because a full disk under a sparse mapped file kills the process.
+    with open(path, "wb") as file:
+        for ids in id_ranges(0, count + 1):
+            file.write(np.zeros_like(ids).data)
+    return np.memmap(path, np.int64, "r+")
+
+
+def joined(*parts: Any) -> pa.Array:
+    """Join strings and columns, row by row. A row with a null is null."""
+    texts = (pa.scalar(part) if isinstance(part, str) else part for part in (*parts, ""))
+    return pc.binary_join_element_wise(*(text.cast(pa.large_string()) for text in texts))
+
+
+class Speller:
+    """Spells labels for one export, and remembers what had to be changed."""
+
+    def __init__(self, request: Request) -> None:
+        self._request = request
+        self._changes: dict[str, int] = {}
+
+    def names(self, vertices: pa.RecordBatch) -> pa.Array:
+        """Return each vertex's label as text, or a stand-in that can't be taken for a number."""
+        labels = vertices.column("label").cast(pa.large_string())
+        self._note("nodes that have no label are named like id:7", labels.null_count)
+        return pc.coalesce(labels, joined("id:", vertices.column("id")))
+
+    def for_table(self, vertices: pa.RecordBatch) -> pa.Array:
+        """Return cells of a CSV or TSV file."""
+        names = self.names(vertices)
+        if pa.types.is_integer(vertices.column("label").type):
+            return names
+        why = "labels that a spreadsheet would run as formulas have an apostrophe put before them"
+        names = self._replace(names, _FORMULA, r"'\1", why)
+        quoted = joined('"', pc.replace_substring(names, '"', '""'), '"')
+        if self._request.suffix == ".csv":
+            return quoted
+        # Many readers of TSV know no quotes. A spreadsheet may split at any separator.
+        return pc.if_else(
+            pc.match_substring_regex(names, r'^$|["\t\n\r]|[,;][=+\-@]'), quoted, names
+        )
+
+    def for_words(self, vertices: pa.RecordBatch) -> pa.Array:
+        """Return the fields of a file that has no quotes, and splits at white space."""
+        names = self.names(vertices)
+        unsafe = pc.match_substring_regex(names, r"^$|^%|[#\pZ\pC]")
+        if pc.any(unsafe).as_py():
+            raise InputError(
+                f"The label {names.filter(unsafe)[0].as_py()!r:.60} would be split, or taken for a "
+                "comment, in a plain edge list. Name the file .csv, .tsv or .graphml."
+            )
+        return names
+
+    def for_xml(self, values: pa.Array) -> pa.Array:
+        """Return the content of an element, or of an attribute in double quotes."""
+        why = "control characters, which XML can't hold, are replaced with U+FFFD"
+        values = self._replace(values.cast(pa.large_string()), _NOT_XML, "\ufffd", why)
+        for character, entity in _ENTITIES.items():
+            values = pc.replace_substring(values, character, entity)
+        return values
+
+    def for_xml_ids(self, vertices: pa.RecordBatch) -> pa.Array:
+        """Return labels as attributes that must tell the nodes apart, and so can't be changed."""
+        labels = vertices.column("label").cast(pa.large_string())
+        if labels.null_count or pc.match_substring_regex(labels, _NOT_XML).true_count:
+            raise InputError(
+                "Some labels are missing or have control characters, and can't be GraphML's ids. "
+                "Leave out --labels: each node has its label as an attribute anyway."
+            )
+        return self.for_xml(labels)
+
+    def report(self) -> None:
+        """Warn once of each kind of change."""
+        for change, count in self._changes.items():
+            warn(f"In {self._request.target}, {change} ({count:,} in all).")
+
+    def _replace(self, texts: pa.Array, pattern: str, replacement: str, why: str) -> pa.Array:
+        count = pc.match_substring_regex(texts, pattern).true_count
+        self._note(why, count)
+        return pc.replace_substring_regex(texts, pattern, replacement) if count else texts
+
+    def _note(self, change: str, count: int) -> None:
+        if count:
+            self._changes[change] = self._changes.get(change, 0) + count

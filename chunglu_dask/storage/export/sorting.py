@@ -1,0 +1,54 @@
+"""Edges in the order of their two ends, through DuckDB's sort, which spills to disk."""
+
+import contextlib
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from chunglu_dask.errors import RunError, require
+from chunglu_dask.storage.export.request import Request
+from chunglu_dask.storage.reader import EdgeBatch, as_numpy
+from chunglu_dask.storage.scratch import scratch_folder
+
+_SORT_MEMORY = "1GB"
+#: Each needs its own share of that memory.
+_MOST_THREADS = 4
+_BATCH_ROWS = 2**17
+
+
+def sorted_edges(request: Request, mirrored: bool, weights: bool) -> Iterator[EdgeBatch]:
+    """Yield the edges, in both directions if `mirrored`, in batches that are not empty."""
+    duckdb, graph = require("duckdb", "duckdb"), request.graph
+    weights = weights and graph.weighted
+    types = [pa.int64(), pa.int64(), pa.from_numpy_dtype(graph.weight_type)]
+    schema = pa.schema(list(zip(EdgeBatch._fields, types, strict=True))[: 2 + weights])
+    failures: list[BaseException] = []
+
+    def arcs() -> Iterator[pa.RecordBatch]:
+        try:
+            for batch in graph.edges(weights):
+                for part in (batch, batch.mirror()) if mirrored else (batch,):
+                    yield pa.record_batch(list(part[: len(schema)]), schema=schema)
+        except BaseException as error:  # DuckDB would wrap it in one of its own
+            failures.append(error)
+
+    with scratch_folder(request.scratch_dir) as scratch:
+        config = {"memory_limit": _SORT_MEMORY, "temp_directory": str(scratch)}
+        config["threads"] = str(min(graph.threads, _MOST_THREADS))
+        try:
+            with contextlib.closing(duckdb.connect(config=config)) as database:
+                database.execute("SET enable_progress_bar = false")  # it draws on standard output
+                database.register("arcs", pa.RecordBatchReader.from_batches(schema, arcs()))
+                ordered = database.sql("SELECT * FROM arcs ORDER BY src, dst")
+                for batch in pa.RecordBatchReader.from_stream(ordered):
+                    if failures:
+                        break
+                    for start in range(0, len(batch), _BATCH_ROWS):
+                        yield EdgeBatch(*map(as_numpy, batch.slice(start, _BATCH_ROWS).columns))
+        except (duckdb.Error, OSError) as error:
+            raise RunError(
+                f"Sorting the edges in {scratch.parent.parent} failed: {error}. "
+                "Choose a disk with more room with --scratch-dir."
+            ) from None
+    if failures:
+        raise failures[0]

@@ -3,6 +3,13 @@
 UNDIRECTED, DIRECTED, BIPARTITE = KINDS = ("undirected", "directed", "bipartite")
 #: What a kind of graph calls each of its sets of weights.
 SIDE_NAMES = {UNDIRECTED: ("",), DIRECTED: ("out-", "in-"), BIPARTITE: ("left ", "right ")}
+#: Each model's class, among the package's public names.
+MODELS = {
+    "chung-lu": "ChungLu",
+    "configuration": "ConfigurationModel",
+    "planted": "PlantedCommunities",
+    "blocks": "BlockModel",
+}
 #: A recipe that names no model has this one.
 DEFAULT_MODEL = "chung-lu"
 #: Compiled code knows a variant by its position here.

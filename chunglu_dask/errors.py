@@ -69,3 +69,10 @@ def whole_number(name: str, value: Any, least: int, most: int) -> int:
     if not least <= number <= most:
         raise InputError(f"{name} is {number:,}, but must be from {least:,} to {most:,}.")
     return number
+
+
+def yes_or_no(name: str, value: Any) -> bool:
+    """Return a switch as a bool. Text is refused, since Python takes "no" for true."""
+    if value is not None and (hasattr(value, "__len__") or value not in (0, 1)):
+        raise InputError(f"{name} is {value!r:.60}, but must be True or False.")
+    return bool(value)

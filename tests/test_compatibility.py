@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import json
+import re
 import shutil
 
 import numpy as np
@@ -131,7 +132,8 @@ def interface():
 
 def test_the_public_interface_is_the_pinned_one():
     pinned, today = set((KEPT / "interface.txt").read_text().splitlines()), set(interface())
-    assert pinned - today == set(), "programs may rely on these"
+    without_defaults = {re.sub(r"=.*", ")", line) for line in today}  # one may be added
+    assert pinned - today - without_defaults == set(), "programs may rely on these"
     assert today - pinned == set(), "add these to interface.txt, if they are meant to stay"
 
 

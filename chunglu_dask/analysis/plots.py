@@ -22,6 +22,8 @@ from chunglu_dask.planning.partition import Partition
 _BINS_PER_DECADE, _LEAST_BINS = 6, 24
 #: Above this mean a Poisson distribution is taken to be normal.
 _NORMAL_FROM = 200
+#: A plot of partitions has room for this many bars at least; more than the most become a line.
+_LEAST_BARS, _MOST_BARS = 8, 48
 _BLUE, _ORANGE, _GREY = "#1f6fb4", "#e07b00", "#555555"
 
 
@@ -41,13 +43,22 @@ def plot_costs(partitions: Sequence[Partition], scheme: str, ax: Any = None) -> 
     """Draw each partition's expected cost."""
     (ax,) = _axes(ax, 1, 3.2)
     costs = np.array([partition.cost for partition in partitions])
-    ax.stairs(costs, np.arange(len(costs) + 1) - 0.5, fill=True, color=_BLUE)
-    ax.axhline(costs.mean(), color=_ORANGE, linestyle="--", label="mean")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.yaxis.set_major_formatter(short := require("matplotlib.ticker", "plot").EngFormatter(sep=""))
+    if len(costs) <= _MOST_BARS:
+        bars = ax.bar(np.arange(len(costs)), costs, width=0.6, color=_BLUE)
+        room = max(_LEAST_BARS - len(costs), 0) / 2 + 0.7
+        ax.set_xlim(-room, len(costs) - 1 + room)
+        if len(costs) <= _LEAST_BARS:
+            ax.bar_label(bars, [short(float(f"{cost:.3g}")) for cost in costs], padding=3)
+            ax.set_xticks(np.arange(len(costs)))
+    else:
+        ax.stairs(costs, np.arange(len(costs) + 1) - 0.5, baseline=None, color=_BLUE, linewidth=2)
+    ax.axhline(costs.mean(), color=_ORANGE, linestyle="--", linewidth=1, label="mean")
     ax.set(xlabel="partition", ylabel="expected cost, in edges")
     ax.set_title(f"{scheme}: the largest is {imbalance(partitions):.2f} times the mean")
-    ax.xaxis.get_major_locator().set_params(integer=True)
     ax.legend(frameon=False, loc="upper right")
-    ax.margins(y=0.2)
+    ax.set_ylim(0, 1.35 * (costs.max() or 1))
     return ax.figure
 
 

@@ -93,7 +93,7 @@ def stored_graph(folder: Location, manifest: Json, runner: Runner) -> StoredGrap
         tasks = mapped(functools.partial(_sum_over, source.read, function), source.pieces)
         return runner.compute([tree_reduce(_sum, tasks)])[0]
 
-    return StoredGraph(record_of(folder, manifest), add_up)
+    return StoredGraph(record_of(folder, manifest), add_up, runner)
 
 
 def _sum_over(

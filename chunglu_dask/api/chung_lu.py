@@ -6,6 +6,7 @@ from chunglu_dask.api.graph import checked_seed
 from chunglu_dask.api.kinds import DegreeGraph, sides_of
 from chunglu_dask.arrays import Floats
 from chunglu_dask.choices import FAST
+from chunglu_dask.errors import yes_or_no
 from chunglu_dask.models.chung_lu.model import ChungLuModel
 from chunglu_dask.models.chung_lu.options import Options
 
@@ -31,6 +32,8 @@ class ChungLu(DegreeGraph):
         match_degrees: Solve for the weights whose expected degrees are the given ones.
         shuffle_ids: Number the nodes in a seeded random order.
         kernel: "fast", or "reference" for the paper's. They give different samples of one model.
+        scale: Repeat each weight so many times in place, as `numpy.repeat` would, without the
+            memory for that. Copy `j` of node `i` is node `i * scale + j`, and has no label.
 
     Example:
         >>> graph = ChungLu([3, 2, 2, 2, 1], seed=1)
@@ -53,13 +56,19 @@ class ChungLu(DegreeGraph):
         match_degrees: bool = False,
         shuffle_ids: bool = False,
         kernel: str = FAST,
+        scale: int = 1,
     ) -> None:
-        sides = sides_of(weights)
+        sides = sides_of(weights, scale)
         model = ChungLuModel(
             sides=sides,
             seed=checked_seed(seed),
-            shuffle_ids=bool(shuffle_ids),
-            options=Options(sides.kind, variant, bool(loops), bool(match_degrees)),
+            shuffle_ids=yes_or_no("shuffle_ids", shuffle_ids),
+            options=Options(
+                sides.kind,
+                variant,
+                yes_or_no("loops", loops),
+                yes_or_no("match_degrees", match_degrees),
+            ),
             kernel=kernel,
         )
         super().__init__(model, seed_is_drawn=seed is None)

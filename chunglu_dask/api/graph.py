@@ -19,7 +19,7 @@ from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.cluster.runner import LocalRunner, Runner
-from chunglu_dask.errors import InputError, one_of, warn, whole_number
+from chunglu_dask.errors import InputError, one_of, warn, whole_number, yes_or_no
 from chunglu_dask.jobs import collect, stream
 from chunglu_dask.jobs.plan import expected_bytes, plan_partitions
 from chunglu_dask.jobs.write import Writing
@@ -151,6 +151,7 @@ class RandomGraph(Described):
         scheme: str = "ucp",
     ) -> Summary:
         """Make every edge, store none, and return their count, fingerprint and maybe degrees."""
+        degree_histogram = yes_or_no("degree_histogram", degree_histogram)
         started, model, runner = time.perf_counter(), self._used_model(), runner_for(client)
         plan, sampler = self._plan(runner, partitions, scheme), model.sampler(runner)
         done, fingerprint = stream.summarize(sampler, plan.partitions, runner)
@@ -196,9 +197,13 @@ class RandomGraph(Described):
     def to_dask_dataframe(
         self, *, client: Any = None, partitions: int | None = None, scheme: str = "ucp"
     ) -> Any:
-        """Return a lazy Dask data frame of `src` and `dst`, with the plan's partitions."""
+        """Return a lazy Dask data frame of `src` and `dst`.
+
+        By default a partition has up to 8 million edges. Scratch files that the frame needs stay
+        until this process ends.
+        """
         model, runner = self._used_model(), runner_for(client)
-        planned = plan_partitions(model, runner, partitions, scheme)
+        planned = plan_partitions(model, runner, partitions, scheme, collect.FRAME_EDGES)
         return collect.dask_dataframe(model.sampler(runner), planned)
 
     def to_parquet(
@@ -225,9 +230,11 @@ class RandomGraph(Described):
             encoding: "delta", or "plain" for readers older than Spark 3.3.
             compression: None, "snappy", "zstd", "gzip" or "lz4".
         """
+        both_directions = yes_or_no("both_directions", both_directions)
+        overwrite = yes_or_no("overwrite", overwrite)
         if both_directions and self.kind == DIRECTED:
             raise InputError("both_directions is for undirected and bipartite graphs.")
-        options = WriteOptions(bool(both_directions), encoding, compression or "none")
+        options = WriteOptions(both_directions, encoding, compression or "none")
         folder, runner = Location.of(path, storage_options), runner_for(client)
         writing = Writing(
             self._model, self._seed_is_open, folder, options, overwrite, runner, partitions, scheme

@@ -7,8 +7,10 @@ from typing import Any, Self
 from chunglu_dask.api.dataset import Dataset
 from chunglu_dask.api.graph import RandomGraph
 from chunglu_dask.choices import BIPARTITE, DIRECTED, UNDIRECTED
+from chunglu_dask.errors import MAX_NODES, one_of, whole_number
 from chunglu_dask.models.sides import Sides
-from chunglu_dask.readers import as_weights_object, read_graph
+from chunglu_dask.readers import READ_OPTIONS, GraphDegrees, as_weights_object, read_graph
+from chunglu_dask.weights.scaling import scaled
 
 logger = logging.getLogger("chunglu_dask")
 
@@ -37,12 +39,7 @@ class DegreeGraph(RandomGraph):
         overrides what it declares. `options` are those of this class and of the file readers.
         How the source was read is logged, at level INFO, to the logger "chunglu_dask".
         """
-        names = list(inspect.signature(cls).parameters)[1:]
-        model_options = {name: options.pop(name) for name in names if name in options}
-        if isinstance(source, Dataset):
-            source, options = source.path, {**source._reading_options(), **options}
-        found = read_graph(source, kind, **options)
-        logger.info("%s", found.reading)
+        found, model_options = read_like(cls, source, kind, options)
         weights = [found.first] if found.second is None else [found.first, found.second]
         return cls._of_kind(found.kind, weights, model_options)
 
@@ -52,8 +49,28 @@ class DegreeGraph(RandomGraph):
         return cls(sides, **options)
 
 
-def sides_of(weights: Any) -> Sides:
-    """Return a constructor's first argument as `Sides`; only `DegreeGraph` passes those."""
-    return (
+def read_like(
+    cls: type[RandomGraph], source: Any, kind: str | None, options: dict[str, Any], **reading: Any
+) -> tuple[GraphDegrees, dict[str, Any]]:
+    """Read the graph `source`. Return it, and those `options` that are for `cls`."""
+    parameters = inspect.signature(cls).parameters.values()
+    names = [each.name for each in parameters if each.kind is each.KEYWORD_ONLY]
+    for name in options:
+        one_of("The option", name, [*names, *READ_OPTIONS])
+    reading.update((name, value) for name, value in options.items() if name not in names)
+    if isinstance(source, Dataset):
+        source, reading = source.path, {**source._reading_options(), **reading}
+    found = read_graph(source, kind, **reading)
+    logger.info("%s", found.reading)
+    return found, {name: value for name, value in options.items() if name in names}
+
+
+def sides_of(weights: Any, scale: int = 1) -> Sides:
+    """Return a constructor's first argument, which may be `Sides` already, `scale` times over."""
+    sides = (
         weights if isinstance(weights, Sides) else Sides(UNDIRECTED, [as_weights_object(weights)])
     )
+    if (scale := whole_number("scale", scale, 1, MAX_NODES)) == 1:
+        return sides
+    sides.sums()  # so that an error names the original node
+    return Sides(sides.kind, [scaled(side, scale) for side in sides.given])

@@ -11,6 +11,7 @@ from chunglu_dask.cli.options import (
     DIALECT,
     JSON,
     MODEL,
+    MODEL_OPTIONS,
     PLANNING,
     RANKS,
     RUN,
@@ -19,19 +20,22 @@ from chunglu_dask.cli.options import (
     STORAGE,
     WRITING,
     Command,
+    Commands,
     print_result,
     with_groups,
 )
 from chunglu_dask.cli.place import running, settings
 from chunglu_dask.cli.source import build_graph, check_source, encoding
 
-_GRAPH = (SOURCE, COLUMNS, DIALECT, MODEL)
+_GRAPH = (SOURCE, MODEL, *MODEL_OPTIONS.values(), COLUMNS, DIALECT)
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(cl.__version__, prog_name="chunglu-dask")
 def chunglu() -> None:
-    """Exact Chung-Lu random graphs with billions of edges, on a laptop or a Dask cluster.
+    """Random graphs with given degrees and billions of edges, on a laptop or a Dask cluster.
 
     \b
     Try:  chunglu generate demo --nodes 1M --mean-degree 40 --exponent 2.5 --seed 1
@@ -54,6 +58,7 @@ def generate(out: str, **values: Any) -> None:
     check_source(values)
     with running(values) as client:
         options = {**WRITING.given(values), **PLANNING.given(values), **STORAGE.given(values)}
+        options.pop("parquet_encoding", None)
         options.update(encoding(values, of_parquet=True))
         dataset = build_graph(values).to_parquet(out, client=client, **options)
         print_result(dataset, values)

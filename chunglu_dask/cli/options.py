@@ -3,6 +3,7 @@
 import contextlib
 import decimal
 import json
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -29,6 +30,16 @@ class Count(click.ParamType[Any]):
         return self.fail(
             f"{value!r} is not a whole number such as 1000, 1_000_000, 1e9 or 5M.", param, ctx
         )
+
+
+class Span(click.ParamType[Any]):
+    """Two whole numbers, as in 1-255. Any other text is left for the library to judge."""
+
+    name = "span"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        ends = re.fullmatch(r"(-?[0-9]{1,30})-(-?[0-9]{1,30})", str(value))
+        return (int(ends[1]), int(ends[2])) if ends else value
 
 
 class JsonObject(click.ParamType[Any]):
@@ -63,6 +74,14 @@ class Command(click.Command):
         for heading, rows in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(rows)
+
+
+class Commands(click.Group):
+    """Lists each command with the whole of its first sentence, which Click would cut short."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(n, c.get_short_help_str(1000)) for n, c in self.commands.items()])
 
 
 class Group:
@@ -100,9 +119,10 @@ SOURCE = Group(
     _value("--histogram", "FILE", "Rows of degree and count."),
     _value("--degrees", "FILE", "One degree for each node; - is standard input."),
     _value("--like", "FILE", "A graph whose degrees to take."),
-    _choice("--kind", choices.KINDS, "How to read --like, if not as it declares."),
-    _value("--nodes", "N", "This many nodes, with --mean-degree.", Count()),
-    _value("--mean-degree", "D", "Their mean degree.", float),
+    _choice("--kind", choices.KINDS, "How to read --like, or what to make of --nodes."),
+    _value("--nodes", "N", "This many nodes, with --mean-degree or --min-degree.", Count()),
+    _value("--mean-degree", "D", "Their mean degree; if directed, out and in alike.", float),
+    _value("--min-degree", "D", "Or the power law's lower end.", float),
     _value("--exponent", "G", "Follow a power law; without it, weights are equal.", float),
     _value("--max-degree", "K", "The power law's cut-off [default: none is capped].", Count()),
     _value("--in-histogram", "FILE", "In-degrees, for a directed graph."),
@@ -119,8 +139,7 @@ COLUMNS = Group(
     ("--columns", "The two of a histogram or an edge list.", {"nargs": 2, "metavar": "A B"}),
     (
         "--encoding",
-        "Of text, such as cp1252. For generate also, and if need be a second time, of the Parquet "
-        "files: delta, or plain for older readers.",
+        "Of text, such as cp1252.",
         {"multiple": True, "metavar": "NAME"},
     ),
 )
@@ -137,18 +156,46 @@ DIALECT = Group(
     _value("--format", "NAME", "The file's format."),
 )
 MODEL = Group(
-    "Model",
+    "Any model",
+    _choice("--model", tuple(choices.MODELS), "[default: the one whose options are given]"),
     _value("--seed", "N", "[default: one is drawn, and recorded]", Count()),
-    _choice("--variant", choices.VARIANTS, "The formula for p [default: original]."),
-    _switch("--loops", "Pair each node with itself too."),
-    _switch("--match-degrees", "Fit the weights so that hubs really get their degree."),
     _switch("--shuffle-ids", "Number the nodes in a seeded random order."),
-    _choice("--kernel", choices.KERNELS, "[default: fast]"),
+    _value("--scale", "K", "Make K copies of each node, in place.", Count()),
 )
+#: The options that only one model has.
+MODEL_OPTIONS = {
+    "chung-lu": Group(
+        "Expected degrees (--model chung-lu, the default)",
+        _choice("--variant", choices.VARIANTS, "The formula for p [default: original]."),
+        _switch("--loops", "Pair each node with itself too."),
+        _switch("--match-degrees", "Fit the weights so that hubs really get their degree."),
+        _choice("--kernel", choices.KERNELS, "[default: fast]"),
+    ),
+    "configuration": Group(
+        "Exact degrees (--model configuration)",
+        _choice(
+            "--repeats", choices.REPEATS, "What to do with loops and repeats [default: rewire]."
+        ),
+        _value("--rounds", "N", "Switches tried for each edge [default: by the degrees].", Count()),
+    ),
+    "planted": Group(
+        "Planted communities (--model planted)",
+        _value("--mixing", "MU", "The share of edges between communities.", float),
+        _value("--min-size", "N", "Of a community [default: by the degrees].", Count()),
+        _value("--max-size", "N", "[default: by the degrees]", Count()),
+        _value("--size-exponent", "B", "Of the sizes' power law [default: 1.5].", float),
+    ),
+    "blocks": Group(
+        "The communities of a real graph (--model blocks, with --like)",
+        _value("--communities", "FILE", "Each node's community, or the name of a node attribute."),
+    ),
+}
 WRITING = Group(
     "Output",
     _switch("--overwrite", "Replace a dataset that is there."),
     _switch("--both-directions", "Store each undirected edge as two rows."),
+    _value("--edge-weights", "LAW", "Add weights: uniform, or whole ones as in 1-255.", Span()),
+    _choice("--parquet-encoding", choices.ENCODINGS, "plain suits old readers [default: delta]."),
     _choice("--compression", choices.COMPRESSIONS, "[default: none]"),
 )
 PLANNING = Group(

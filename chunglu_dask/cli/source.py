@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import chunglu_dask as cl
-from chunglu_dask.choices import ENCODINGS
-from chunglu_dask.cli.options import COLUMNS, DIALECT, MODEL, SOURCE, STORAGE
+from chunglu_dask.choices import BIPARTITE, DEFAULT_MODEL, DIRECTED, ENCODINGS, MODELS, UNDIRECTED
+from chunglu_dask.cli.options import COLUMNS, DIALECT, MODEL, MODEL_OPTIONS, SOURCE, STORAGE
 
 if TYPE_CHECKING:
-    from chunglu_dask import ChungLu, Weights
+    from chunglu_dask import RandomGraph, Weights
 
 _FIRST = ("histogram", "degrees", "like", "nodes")
 _SECOND = ("in_histogram", "in_degrees", "right_histogram", "right_degrees")
@@ -19,9 +19,10 @@ _NEEDS = {
     **dict.fromkeys(("mean_degree", "exponent"), ("nodes",)),
     **dict.fromkeys(("column", "label_column"), _PER_NODE),
     **dict.fromkeys(_SECOND, ("histogram", "degrees", "nodes")),
-    "nodes": ("mean_degree",),
+    "nodes": ("mean_degree", "min_degree"),
+    "min_degree": ("exponent",),
     "max_degree": ("exponent",),
-    "kind": ("like",),
+    "kind": ("like", "nodes"),
     "in_column": ("in_degrees",),
     "right_column": ("right_degrees",),
     "columns": ("histogram", "like", "in_histogram", "right_histogram"),
@@ -38,35 +39,70 @@ def check_source(values: dict[str, Any]) -> None:
     given = {**SOURCE.given(values), **COLUMNS.given(values)}
     if not any(name in given for name in _FIRST):
         raise click.UsageError("Give the degrees: --histogram, --degrees, --like or --nodes.")
-    for names in (_FIRST, _SECOND):
+    for names in (_FIRST, (*_SECOND, "kind"), ("mean_degree", "min_degree")):
         if len(chosen := [flag(name) for name in names if name in given]) > 1:
             raise click.UsageError(f"Give only one of {' and '.join(chosen)}.")
     for name, partners in _NEEDS.items():
         if name in given and not any(partner in given for partner in partners):
             raise click.UsageError(f"{flag(name)} needs {' or '.join(map(flag, partners))}.")
     if "nodes" in given and encoding(values, of_parquet=False):
-        raise click.UsageError(f"With no file to read, --encoding is {' or '.join(ENCODINGS)}.")
+        raise click.UsageError("--encoding is that of a text file, but --nodes reads none.")
     if values.get("mpi") and "-" in SOURCE.given(values).values():
         raise click.UsageError("Standard input does not reach the ranks of --mpi. Use a file.")
+    model = chosen_model(values)
+    if model == "blocks" and not ("like" in given and values["communities"]):
+        raise click.UsageError(
+            "The model blocks needs a graph and its communities: give --like and --communities."
+        )
+    if model == "planted" and values["mixing"] is None:
+        raise click.UsageError("The model planted needs --mixing, such as --mixing 0.3.")
+    if model == "planted" and _kind(given) != UNDIRECTED:
+        raise click.UsageError(
+            f"The model planted makes undirected graphs, not {_kind(given)} ones."
+        )
 
 
-def build_graph(values: dict[str, Any]) -> "ChungLu":
+def chosen_model(values: dict[str, Any]) -> str:
+    """Return the model that is named, or that has the options given; refuse those of another."""
+    reasons = {values["model"]: f"--model {values['model']}"} if values["model"] else {}
+    for model, group in MODEL_OPTIONS.items():
+        for name in group.given(values):
+            reasons.setdefault(model, f"{flag(name)}, an option of the model {model},")
+    if len(reasons) > 1:
+        first, second, *_ = reasons.values()
+        raise click.UsageError(f"{second} does not go with {first.rstrip(',')}. Leave one out.")
+    return str(next(iter(reasons), DEFAULT_MODEL))
+
+
+def build_graph(values: dict[str, Any]) -> "RandomGraph":
     """Read the source."""
-    model, given = MODEL.given(values), SOURCE.given(values)
+    model, given = chosen_model(values), SOURCE.given(values)
+    options = {**MODEL.given(values), **MODEL_OPTIONS[model].given(values)}
+    options.pop("model", None)
+    make = getattr(cl, MODELS[model])
     if "like" in given:
-        return cl.ChungLu.like(given["like"], given.get("kind"), **_table_options(values), **model)
-    first, *second = [_weights(name, values) for name in (*_FIRST, *_SECOND) if name in given]
-    if not second:
-        return cl.ChungLu(first, **model)
-    directed = "in_histogram" in given or "in_degrees" in given
-    return (cl.ChungLu.directed if directed else cl.ChungLu.bipartite)(first, second[0], **model)
+        arguments = [given["like"]]
+        make, options = make.like, {"kind": given.get("kind"), **_table_options(values), **options}
+    else:
+        arguments = [_weights(name, values) for name in (*_FIRST, *_SECOND) if name in given]
+        if _kind(given) != UNDIRECTED:  # a law serves for both sides
+            make, arguments = getattr(make, _kind(given)), [arguments[0], arguments[-1]]
+    graph: RandomGraph = make(*arguments, **options)
+    return graph
+
+
+def _kind(given: dict[str, Any]) -> str:
+    second = next((name for name in _SECOND if name in given), None)
+    if second:
+        return DIRECTED if second.startswith("in_") else BIPARTITE
+    return str(given.get("kind", UNDIRECTED))
 
 
 def _weights(name: str, values: dict[str, Any]) -> "Weights":
     if name == "nodes":
         if values["exponent"] is None:
             return cl.constant(values["nodes"], mean_degree=values["mean_degree"])
-        law = {key: values[key] for key in ("exponent", "mean_degree", "max_degree")}
+        law = {key: values[key] for key in ("exponent", "mean_degree", "min_degree", "max_degree")}
         return cl.power_law(values["nodes"], **law)
     if name not in _PER_NODE:
         return cl.read_histogram(values[name], **_table_options(values))
@@ -80,8 +116,12 @@ def _file_options(values: dict[str, Any]) -> dict[str, Any]:
 
 
 def encoding(values: dict[str, Any], of_parquet: bool) -> dict[str, str]:
-    """Return the argument `encoding`, which both the readers and the writer have, if it is set."""
-    names = [name for name in values["encoding"] if (name in ENCODINGS) == of_parquet]
+    """Return the argument `encoding`, which both the readers and the writer have, if it is set.
+
+    `--encoding delta` and `--encoding plain` are other ways to say `--parquet-encoding`.
+    """
+    names = [*values["encoding"], *filter(None, [values.get("parquet_encoding")])]
+    names = [name for name in names if (name in ENCODINGS) == of_parquet]
     return {"encoding": names[-1]} if names else {}
 
 

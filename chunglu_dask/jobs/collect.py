@@ -11,7 +11,11 @@ from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.cluster.tasks import mapped
 from chunglu_dask.errors import require
 from chunglu_dask.models.sampler import Sampler
+from chunglu_dask.models.table import keep_files_of
 from chunglu_dask.planning.partition import Partition
+
+#: A partition of a data frame is then 128 MB, and takes about twice that while it is made.
+FRAME_EDGES = 8_000_000
 
 
 def edge_array(batches: Iterator[Edges], expected_edges: float) -> Ints:
@@ -31,6 +35,7 @@ def edge_array(batches: Iterator[Edges], expected_edges: float) -> Ints:
 def dask_dataframe(sampler: Sampler, partitions: Sequence[Partition]) -> Any:
     """Return a lazy data frame with the columns `src` and `dst`."""
     meta = _frame([])
+    keep_files_of(sampler)
     tasks = mapped(partial(_partition_frame, sampler), partitions)
     return require("dask.dataframe", "dataframe").from_delayed(tasks, meta, verify_meta=False)
 

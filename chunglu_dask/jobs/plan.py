@@ -11,13 +11,13 @@ from chunglu_dask.planning.schemes import share_out
 from chunglu_dask.storage.parquet import WriteOptions, estimate_edge_bytes
 
 #: Makes files of 130 to 300 MB, and a task of a second or two.
-_PARTITION_EDGES = 64_000_000
+_FILE_EDGES = 64_000_000
 #: Less than this is not worth a task and a file.
 _LEAST_PARTITION_EDGES = 250_000
 
 
 def plan_partitions(
-    model: Model, runner: Runner, partitions: int | None, scheme: str
+    model: Model, runner: Runner, partitions: int | None, scheme: str, most_edges: int = _FILE_EDGES
 ) -> list[Partition]:
     """Share the pairs out. By default, in as many partitions as suit the workers and the files."""
     one_of("scheme", scheme, SCHEMES)
@@ -26,22 +26,22 @@ def plan_partitions(
     model.prepare(runner)
     costs = model.costs(runner)
     cost = sum(chunk.total for chunk in costs)
-    parts = partitions or min(_default_count(cost, runner.threads), MAX_PARTITIONS)
+    parts = partitions or min(_default_count(cost, runner.threads, most_edges), MAX_PARTITIONS)
     units = model.units() if scheme == "rrp" else None
     return share_out(costs, model.expected_edges, parts, scheme, units)
 
 
-def _default_count(cost: float, threads: int) -> int:
+def _default_count(cost: float, threads: int, most_edges: int) -> int:
     if cost < threads * _LEAST_PARTITION_EDGES:
         return max(int(cost / _LEAST_PARTITION_EDGES), 1)
     # Whole rounds, so that no worker idles through the last one.
-    return threads * math.ceil(cost / _PARTITION_EDGES / threads)
+    return threads * math.ceil(cost / most_edges / threads)
 
 
 def expected_bytes(model: Model, options: WriteOptions) -> int:
     """Estimate the size of the dataset. The model must have been prepared."""
     sides = model.sides
-    ordered = sides.are_histograms and not model.shuffle_ids
+    ordered = sides.descend and not model.shuffle_ids
     size = estimate_edge_bytes(*model.row_lengths(), max(map(len, sides)), ordered, options)
     for side in sides:
         numbers = 0 if sides.are_histograms else 1 + model.extra_columns + bool(side.labels)

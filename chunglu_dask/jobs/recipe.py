@@ -1,5 +1,6 @@
 """What a dataset records of its graph: enough to tell it from any other, and to make it again."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import partial
@@ -22,11 +23,14 @@ from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import FORMAT, Json
 from chunglu_dask.storage.parquet import WriteOptions
 from chunglu_dask.versions import FORMAT_VERSION, STREAM_VERSION
-from chunglu_dask.weights.containers import Histogram, PerNode, Weights, from_histogram
+from chunglu_dask.weights.checks import as_counts, as_weights
+from chunglu_dask.weights.containers import Histogram, PerNode, Weights
 from chunglu_dask.weights.labels import label_digest
 
 #: What a recipe means if it leaves a key out.
-_UNSTATED = {"model": DEFAULT_MODEL}
+_UNSTATED = {"model": DEFAULT_MODEL, "edge_weights": None}
+#: The weights of a larger graph that has been scaled are found in `vertices/` alone.
+_MOST_RUNS_RECORDED = 100_000
 
 
 def describe(model: Model, options: WriteOptions, runner: Runner) -> Json:
@@ -50,15 +54,18 @@ def describe(model: Model, options: WriteOptions, runner: Runner) -> Json:
         **asdict(options),
         "sides": sides,
     }
+    # As it will be read back, so that the two compare equal.
+    stated = {k: v for k, v in json.loads(json.dumps(recipe)).items() if v != _UNSTATED.get(k, ...)}
     return {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        # The first release opens what it can't misread.
+        "format_version": FORMAT_VERSION if stated.keys() & _UNSTATED else 1,
         "stream_version": STREAM_VERSION,
         "seed": model.seed,
         "num_nodes": model.numbering.num_nodes,
         "weight_sum": sums[0].total,
         "expected_edges": model.expected_edges,
-        "recipe": dict(item for item in recipe.items() if item not in _UNSTATED.items()),
+        "recipe": stated,
         "inputs": [_describe_input(weights) for weights in model.sides],
         **({"model_inputs": more} if (more := model.inputs()) else {}),
     }
@@ -72,13 +79,23 @@ def _digest_labels(weights: Weights, compute: Compute) -> str | None:
 
 
 def _describe_input(weights: Weights) -> Json:
-    if not isinstance(weights, Histogram):
-        return {"origin": weights.origin}
-    return {
-        "origin": weights.origin,
-        "degrees": weights.degrees.tolist(),
-        "counts": weights.counts.tolist(),
-    }
+    source: Json = {"origin": weights.origin}
+    if isinstance(weights, Histogram):
+        runs = {"degrees": weights.degrees.tolist(), "counts": weights.counts.tolist()}
+        if weights.descends:
+            source.update(runs)
+        elif len(weights.degrees) <= _MOST_RUNS_RECORDED:
+            source["runs"] = runs
+    return source
+
+
+def recorded_runs(source: Json) -> Histogram | None:
+    """Return the weights that an entry of a manifest's `inputs` holds, if it does."""
+    runs = source.get("runs", source)
+    if "degrees" not in runs:
+        return None
+    degrees = as_weights(np.array(runs["degrees"]), noun="degree")
+    return Histogram(degrees, as_counts(runs["counts"]), source["origin"])
 
 
 def differences(recorded: Json, wanted: Json) -> Iterator[str]:
@@ -138,8 +155,8 @@ def recorded_model(folder: Location, manifest: Json) -> Model:
     """Return the graph that a dataset says it holds, without its labels."""
     recipe, column = manifest["recipe"], partial(_column, folder, manifest)
     weights = [
-        from_histogram(np.array(source["degrees"]), source["counts"])
-        if "degrees" in source
+        runs
+        if (runs := recorded_runs(source)) is not None
         else PerNode(column(weight_column(recipe["kind"], side), pa.float64(), side))
         for side, source in enumerate(manifest["inputs"])
     ]

@@ -47,6 +47,7 @@ class StoredGraph(NamedTuple):
     record: Record
     #: Adds `function(src, dst)` up over batches of the edges, on the workers; 0 if there are none.
     sum: Callable[[Callable[[Ints, Ints], Any]], Any]
+    runner: Runner
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -62,6 +62,11 @@ class Sides:
     def __getitem__(self, side: int) -> Weights:
         return self._weights[side]
 
+    @property
+    def descend(self) -> bool:
+        """Whether nodes are known to come from the heaviest down, on every side."""
+        return all(isinstance(side, Histogram) and side.descends for side in self)
+
     def once(self, key: Hashable, work_out: Callable[[], Result]) -> Result:
         """Remember what follows from the weights and `key`, whatever the seed."""
         if key not in self._results:

@@ -1,7 +1,9 @@
 """Numbers for each node, which every worker can look up."""
 
 import contextlib
+import io
 import os
+import pickle
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -21,6 +23,7 @@ _SCRATCH_CURE = (
     "Per-node tables go into a file that every worker maps: set --scratch-dir, or "
     "chunglu.scratch_dir in Dask's config, to a folder that all hosts share."
 )
+_KEPT: set[Scratch] = set()
 
 
 def can_send(nodes: int, runner: Runner) -> bool:
@@ -80,3 +83,19 @@ class NodeTable:
             yield write
         finally:
             os.close(descriptor)
+
+
+def keep_files_of(value: Any) -> None:
+    """Keep the files of all tables within `value` until this process ends.
+
+    Dask swaps a lazy result's tasks for futures, which keep nothing alive here, and may run those
+    tasks again at any time.
+    """
+
+    class Finder(pickle.Pickler):
+        def persistent_id(self, item: Any) -> int | None:
+            if isinstance(item, Scratch):
+                _KEPT.add(item)
+            return 0 if isinstance(item, Scratch | np.ndarray) else None
+
+    Finder(io.BytesIO()).dump(value)

@@ -75,7 +75,7 @@ class Weights(ABC):
 
 
 class Histogram(Weights):
-    """`counts[i]` nodes of weight `degrees[i]`, from the heaviest down."""
+    """Runs of `counts[i]` nodes of weight `degrees[i]`. Unless they are scaled, they descend."""
 
     in_memory = True
 
@@ -87,6 +87,10 @@ class Histogram(Weights):
 
     def __len__(self) -> int:
         return int(self.offsets[-1])
+
+    @property
+    def descends(self) -> bool:
+        return bool((self.degrees[1:] <= self.degrees[:-1]).all())
 
     def read(self, start: int, stop: int) -> Floats:
         offsets = np.minimum(np.maximum(self.offsets, start), stop)

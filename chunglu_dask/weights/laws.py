@@ -27,40 +27,76 @@ def constant(nodes: int, *, mean_degree: float) -> Histogram:
 
 
 def power_law(
-    nodes: int, *, exponent: float, mean_degree: float, max_degree: float | None = None
+    nodes: int,
+    *,
+    exponent: float,
+    mean_degree: float | None = None,
+    min_degree: float | None = None,
+    max_degree: float | None = None,
 ) -> Histogram:
     """Return weights whose density is proportional to `w ** -exponent`, up to `max_degree`.
 
     Node `i` gets the quantile `(i + 0.5) / nodes` from the top, rounded to 7 mantissa bits; no
-    random number is involved. The lower end is solved for so that the mean is within 0.1% of
-    `mean_degree`. By default `max_degree` is the square root of the weights' sum, the largest
-    at which no probability is capped.
+    random number is involved. The lower end is `min_degree`, or is solved for so that the mean is
+    within 0.1% of `mean_degree`. By default `max_degree` is the square root of the weights' sum,
+    the largest at which no probability is capped.
     """
     nodes = whole_number("nodes", nodes, 0, MAX_NODES)
     exponent = _number("exponent", exponent, 1)
-    mean = _number("mean_degree", mean_degree, 0)
+    if (mean_degree is None) == (min_degree is None):
+        raise InputError("Give either mean_degree or min_degree: each follows from the other.")
+    name = "mean_degree" if min_degree is None else "min_degree"
+    given = _number(name, mean_degree if min_degree is None else min_degree, 0)
     cut_off = (
-        math.sqrt(nodes * mean) if max_degree is None else _number("max_degree", max_degree, 0)
+        math.sqrt(nodes * given) if max_degree is None else _number("max_degree", max_degree, 0)
     )
-    weights = _solve(nodes, exponent, mean, cut_off) if nodes else from_histogram([], [])
+    if not nodes:
+        weights = from_histogram([], [])
+    elif not given < cut_off:
+        raise InputError(
+            f"{name} {show(given)} can't be had: no weight may exceed max_degree, which is "
+            f"{cut_off:.6g}. Raise max_degree (by default the square root of the sum of the "
+            "weights) or the number of nodes."
+        )
+    elif min_degree is None:
+        weights = _with_mean(nodes, exponent, given, cut_off)
+    else:
+        if max_degree is None:
+            cut_off = _uncapped_cut_off(nodes, exponent, given, cut_off)
+        weights = _with_lower_end(nodes, exponent, given, cut_off)
     weights.origin = (
-        f"power_law({nodes}, exponent={show(exponent)}, mean_degree={show(mean)}, "
+        f"power_law({nodes}, exponent={show(exponent)}, {name}={show(given)}, "
         f"max_degree={show(cut_off)})"
     )
     weights.is_law = True
     return weights
 
 
-def _solve(nodes: int, exponent: float, mean: float, cut_off: float) -> Histogram:
-    if not mean < cut_off:
-        raise InputError(
-            f"mean_degree {show(mean)} can't be had: no weight may exceed max_degree, which is "
-            f"{cut_off:.6g}. Raise max_degree (by default the square root of nodes * mean_degree) "
-            "or the number of nodes."
-        )
-    ends = np.array([mean * _LOWEST, cut_off]).view(np.int64) >> _GRID_SHIFT
+def _grid(low: float, high: float) -> tuple[Floats, Floats]:
+    """Return the weights that there can be, from the top, and the logarithms of their midpoints."""
+    ends = np.array([low, high]).view(np.int64) >> _GRID_SHIFT
     grid = (np.arange(ends[1], ends[0] - 1, -1) << _GRID_SHIFT).view(np.float64)
-    log_midpoints = logs((grid[:-1] + grid[1:]) / 2)
+    return grid, logs((grid[:-1] + grid[1:]) / 2)
+
+
+def _with_lower_end(nodes: int, exponent: float, low: float, cut_off: float) -> Histogram:
+    grid, log_midpoints = _grid(low, cut_off)
+    counts = _counts(nodes, exponent - 1, log_midpoints, logs(np.array([low, cut_off])))
+    return from_histogram(np.maximum(grid, low), counts)
+
+
+def _uncapped_cut_off(nodes: int, exponent: float, low: float, cut_off: float) -> float:
+    """Raise `cut_off` to the square root of the sum of the weights, which rises with it."""
+    while True:
+        weights = _with_lower_end(nodes, exponent, low, cut_off)
+        root = math.sqrt(ordered_sum(weights.degrees * weights.counts))
+        if root <= cut_off * (1 + _MEAN_TOLERANCE):
+            return cut_off
+        cut_off = root
+
+
+def _with_mean(nodes: int, exponent: float, mean: float, cut_off: float) -> Histogram:
+    grid, log_midpoints = _grid(mean * _LOWEST, cut_off)
 
     def counts_from(lower_end: int) -> Ints:
         log_ends = logs(np.array([np.int64(lower_end).view(np.float64), cut_off]))

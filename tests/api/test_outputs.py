@@ -1,11 +1,14 @@
+import gc
 import operator
 import os
 import threading
+import time
 
 import dask
 import networkx
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from support import KINDS, in_order, make_graph, pareto
 
 import chunglu_dask as cl
@@ -137,6 +140,45 @@ def test_objects_describe_themselves_briefly(graph):
         assert "50,000" in repr(described)
         assert len(repr(described)) < 140
         assert "50,000" in described._repr_html_()
-    assert plan.plot().axes[0].patches[0].get_data().values.tolist() == [
+    assert [bar.get_height() for bar in plan.plot().axes[0].patches] == [
         p.cost for p in plan.partitions
     ]
+
+
+@pytest.mark.parametrize("partitions", [1, 2, 20, 500])
+def test_a_plot_of_partitions_is_mostly_not_filled(graph, partitions):
+    figure = graph.plan(partitions=partitions).plot()
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    blue = (np.asarray(canvas.buffer_rgba())[..., :3] == (0x1F, 0x6F, 0xB4)).all(axis=2).mean()
+    assert 0 < blue < (0.1 if partitions != 20 else 0.35)
+
+
+def test_a_persisted_frame_outlives_its_graph(client, tmp_path):
+    np.save(tmp_path / "w.npy", weights := pareto(2000))
+    graph = cl.ChungLu(cl.read_degrees(tmp_path / "w.npy"), seed=1)
+    frame = graph.to_dask_dataframe(partitions=3, client=client)
+    busy = client.map(time.sleep, [0.5, 0.5], pure=False)
+    frame = client.persist(frame)
+    del graph
+    gc.collect()
+    assert np.array_equal(client.compute(frame).result(), cl.ChungLu(weights, seed=1).edges())
+    client.gather(busy)
+
+
+def test_a_frames_default_partitions_are_small():
+    frame = cl.ChungLu(cl.constant(10**7, mean_degree=100)).to_dask_dataframe()
+    assert 5 * 10**8 / frame.npartitions <= 8 * 10**6
+
+
+@pytest.mark.parametrize("name", ["loops", "match_degrees", "shuffle_ids"])
+def test_a_switch_is_not_turned_on_by_text(name, tmp_path):
+    with pytest.raises(cl.InputError, match=f"{name} is 'no', but must be True or False"):
+        cl.ChungLu([1, 1], **{name: "no"})
+    with pytest.raises(cl.InputError, match="overwrite is 'no'"):
+        cl.ChungLu([1, 1], **{name: np.True_}).to_parquet(tmp_path, overwrite="no")
+
+
+def test_a_typo_in_like_is_answered_with_every_option():
+    with pytest.raises(cl.InputError, match=r"'sede', but .* seed, .* match_degrees, .* sep"):
+        cl.ChungLu.like("edges.txt", sede=1)

@@ -57,7 +57,9 @@ def test_every_thread_has_a_partition_of_the_default_plan_at_once(
 
 def test_graphs_of_tasks_are_spread_too(four_workers):
     assert len(GRAPH.map_reduce(worker_of, operator.add, Counter(), client=four_workers)) == 4
-    frame = GRAPH.to_dask_dataframe(client=four_workers).map_partitions(meet_eight, meta=("at", str))
+    frame = GRAPH.to_dask_dataframe(client=four_workers).map_partitions(
+        meet_eight, meta=("at", str)
+    )
     assert len(set(four_workers.compute(frame).result())) == 4
 
 

@@ -31,7 +31,7 @@ from chunglu_dask.weights import columns
 #: What a row costs, in edges. The paper's 1 holds for its kernel. The fast kernel never visits
 #: a row; its cost is above 0 only so that a graph with no edges is still shared out.
 _ROW_OVERHEAD = {REFERENCE: 1.0, FAST: 1 / 256}
-_MOST_COST_CHUNKS = 32
+_MOST_COST_CHUNKS = 8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -91,7 +91,7 @@ class Preparation:
         mapped = not (sides.in_memory and can_send(len(weights), runner))
         if invertible or (side, mapped) not in self._rankings:
             self._rankings[side, mapped] = (
-                RunRanking(self.fit.weights(sides.whole(side)), weights.counts)
+                RunRanking(weights.whole(), self.fit.weights(sides.whole(side)))
                 if isinstance(weights, Histogram)
                 else self._sorted(
                     sides, side, runner, TableRanking(len(weights), invertible, mapped)

@@ -5,12 +5,14 @@ Per-node weights get a counting sort, in which each chunk places its own nodes.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.compiler import kernel
-from chunglu_dask.errors import InputError
+from chunglu_dask.errors import MAX_NODES, InputError
+from chunglu_dask.kernels.batches import look_up
 from chunglu_dask.kernels.pairs import RankedWeights
 from chunglu_dask.models.sums import ChunkCounts, digest_of
 from chunglu_dask.models.table import NodeTable
@@ -35,34 +37,68 @@ def first_ranks(chunks: Sequence[ChunkCounts]) -> list[Ints]:
 class Ranking(ABC):
     """What is looked up by rank. Nodes of weight 0 come last, and are never looked up."""
 
-    #: Whether each node's rank is its index. The two tables are then unused.
+    #: Whether each node's rank is its index.
     is_identity = True
 
     @property
     @abstractmethod
     def weights(self) -> RankedWeights: ...
 
-    @property
-    def indices(self) -> Ints:
-        """Each rank's index in the weights."""
-        return _NO_ENTRIES
+    @abstractmethod
+    def to_indices(self, ranks: Ints) -> None:
+        """Convert in place."""
 
-    @property
-    def ranks(self) -> Ints:
-        """The inverse of `indices`, if it was asked for, with -1 for nodes of weight 0."""
-        return _NO_ENTRIES
+    @abstractmethod
+    def to_ranks(self, indices: Ints) -> None:
+        """Convert in place, if the ranking is invertible. Nodes of weight 0 get a rank below 0."""
 
 
 class RunRanking(Ranking):
-    """The ranking of a histogram."""
+    """The ranking of runs, each of which stays together."""
 
-    def __init__(self, values: Floats, counts: Ints) -> None:
-        self.values = values
-        self.run_ends = np.cumsum(counts)
+    def __init__(self, runs: Chunk, weights: Floats) -> None:
+        positive = np.flatnonzero(runs.values > 0)
+        bins = runs.values[positive].view(np.int64) >> (MANTISSA_BITS - COARSE_BITS)
+        order = positive[np.argsort(-bins, kind="stable")]
+        self._weights = RankedWeights(weights[order], np.cumsum(runs.counts[order]))
+        self._ranked = int(runs.counts[order].sum())
+        self.is_identity = bool((order == np.arange(len(order))).all())
+        if not self.is_identity:
+            # Scaled runs are whole blocks of equal length, so a block's place is all that is kept.
+            self._block = int(np.gcd.reduce(runs.counts))
+            blocks = runs.counts // self._block
+            moves = (np.cumsum(blocks) - blocks)[order] - (np.cumsum(blocks[order]) - blocks[order])
+            self._moves = np.repeat(moves, blocks[order]) * self._block
 
     @property
     def weights(self) -> RankedWeights:
-        return frozen(RankedWeights(self.values, self.run_ends))
+        return frozen(self._weights)
+
+    def to_indices(self, ranks: Ints) -> None:
+        if not self.is_identity:
+            _move_blocks(frozen(self._moves), self._block, ranks)
+
+    def to_ranks(self, indices: Ints) -> None:
+        if self.is_identity:
+            indices[indices >= self._ranked] = -1
+        else:
+            blocks = np.minimum(indices // self._block, len(self._moves_back) - 1)
+            indices += self._moves_back[blocks]
+
+    @cached_property
+    def _moves_back(self) -> Ints:
+        places = np.arange(len(self._moves)) + self._moves // self._block
+        back = np.full(places.max() + 2, -2 * MAX_NODES)
+        back[places] = -self._moves
+        return back
+
+
+@kernel
+def _move_blocks(moves: Ints, block: int, ranks: Ints) -> None:
+    # Far quicker than dividing, and exact: half a rank is more than rounding can move 2^40 by.
+    per_rank = 1.0 / block
+    for i in range(len(ranks)):
+        ranks[i] += moves[u64(int((ranks[i] + 0.5) * per_rank))]
 
 
 class TableRanking(Ranking):
@@ -75,13 +111,12 @@ class TableRanking(Ranking):
     def weights(self) -> RankedWeights:
         return RankedWeights(self.table.rows[_WEIGHTS].view(np.float64), _NO_ENTRIES)
 
-    @property
-    def indices(self) -> Ints:
-        return self.table.rows[_INDICES, :]
+    def to_indices(self, ranks: Ints) -> None:
+        if not self.is_identity:
+            look_up(self.table.rows[_INDICES], 0, ranks)
 
-    @property
-    def ranks(self) -> Ints:
-        return self.table.rows[_RANKS, :]
+    def to_ranks(self, indices: Ints) -> None:
+        look_up(self.table.rows[_RANKS], 0, indices)
 
     def place(self, chunk: Chunk, weights: Floats, counted: ChunkCounts, ranks: Ints) -> bool:
         """Enter a chunk's nodes with the given `weights`; return whether ranks are indices.

@@ -7,7 +7,7 @@ import numpy as np
 from chunglu_dask.arrays import Edges, Ints, frozen
 from chunglu_dask.choices import DIRECTED
 from chunglu_dask.kernels import fast, reference
-from chunglu_dask.kernels.batches import drop_loops, edges_before, look_up
+from chunglu_dask.kernels.batches import drop_loops, edges_before
 from chunglu_dask.kernels.pairs import Position
 from chunglu_dask.kernels.streams import seed_key
 from chunglu_dask.kernels.tiles import Tiling, tile_holding, tile_starts
@@ -70,15 +70,11 @@ class ChungLuSampler(Sampler):
         return before[1] - before[0] == len(rows)
 
     def _to_indices(self, side: int, ranks: Ints) -> Ints:
-        if not self.rankings[side].is_identity:
-            look_up(self.rankings[side].indices, 0, ranks)
+        self.rankings[side].to_indices(ranks)
         return ranks
 
     def _to_ranks(self, side: int, indices: Ints) -> Ints:
-        if self.rankings[side].is_identity:
-            indices[indices >= (self.bands.rows, self.bands.columns)[side].starts[-1]] = -1
-        else:
-            look_up(self.rankings[side].ranks, 0, indices)
+        self.rankings[side].to_ranks(indices)
         return indices
 
     def _tiles(self, tiling: Tiling, partition: Partition) -> Iterator[Edges]:

@@ -1,0 +1,54 @@
+"""The column `weight` of the edges."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from chunglu_dask.arrays import Ints, frozen
+from chunglu_dask.choices import DIRECTED
+from chunglu_dask.errors import InputError, whole_number
+from chunglu_dask.kernels.edge_weights import MOST_VALUES, fill_integers, fill_reals
+from chunglu_dask.kernels.streams import seed_key
+from chunglu_dask.storage.manifest import Json
+
+UNIFORM = "uniform"
+EdgeWeights = str | tuple[int, int] | None
+
+
+def checked_edge_weights(choice: Any) -> EdgeWeights:
+    """Return None, "uniform", or the least and the greatest of whole weights."""
+    if choice is None or (isinstance(choice, str) and choice == UNIFORM):
+        return choice
+    if isinstance(choice, str | bytes) or not isinstance(choice, Sequence) or len(choice) != 2:
+        raise InputError(
+            f'edge_weights is {choice!r:.60}, but must be "uniform" or the least and the greatest '
+            "of whole weights, such as (1, 255); on the command line, 1-255."
+        )
+    low = whole_number("The least edge weight", choice[0], -(2**62), 2**62)
+    return low, whole_number("The greatest edge weight", choice[1], low, low + MOST_VALUES - 1)
+
+
+class Weigher:
+    """Gives edges their weights. Unless the graph is directed, the order of the ends is none."""
+
+    def __init__(self, choice: str | Sequence[int], seed: int, kind: str) -> None:
+        self.key = seed_key(seed, "edge weights")
+        self.directed = kind == DIRECTED
+        self.span = None if isinstance(choice, str) else (choice[0], choice[1] - choice[0] + 1)
+        self.dtype = np.dtype(np.int64 if self.span else np.float64)
+
+    def __call__(self, src: Ints, dst: Ints) -> Any:
+        src, dst = (frozen(np.ascontiguousarray(ends)) for ends in (src, dst))
+        weights: Any = np.empty(len(src), self.dtype)
+        if self.span:
+            fill_integers(self.key, self.directed, *self.span, src, dst, weights)
+        else:
+            fill_reals(self.key, self.directed, src, dst, weights)
+        return weights
+
+
+def recorded_weigher(manifest: Json) -> Weigher | None:
+    """Return what weighs the edges of a dataset, if they have weights."""
+    choice = manifest["recipe"].get("edge_weights")
+    return Weigher(choice, manifest["seed"], manifest["recipe"]["kind"]) if choice else None

@@ -1,0 +1,23 @@
+"""A larger graph with the same degrees."""
+
+import numpy as np
+
+from chunglu_dask.errors import MAX_NODES, InputError
+from chunglu_dask.memory import require_memory
+from chunglu_dask.weights.containers import Histogram, Weights
+
+
+def scaled(weights: Weights, scale: int) -> Histogram:
+    """Return each weight `scale` times in place, as runs. The copies have no labels."""
+    if len(weights) * scale > MAX_NODES:
+        raise InputError(
+            f"scale {scale:,} would make {len(weights) * scale:,} nodes out of {len(weights):,}; "
+            f"the limit is {MAX_NODES:,}, so scale can be at most {MAX_NODES // len(weights):,}."
+        )
+    if not isinstance(weights, Histogram):
+        require_memory(100 * len(weights), f"Scaling {len(weights):,} nodes", "Use a histogram.")
+    _, values, counts = weights.whole()
+    origin = f"{weights.origin or 'an array'}, {scale:,} times over"
+    result = Histogram(np.abs(values), counts * scale, origin)
+    result.is_law = weights.is_law
+    return result

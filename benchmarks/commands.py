@@ -15,6 +15,7 @@ import pyarrow as pa
 from baseline import miller_hagberg
 from harness import (
     CHUNGLU,
+    TINY,
     chunglu,
     in_turns,
     main,
@@ -34,7 +35,6 @@ import chunglu_dask as cl
 from chunglu_dask.storage.parquet import EDGE_SCHEMA, WriteOptions, edge_batch, parquet_writer
 
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-TINY = ("--nodes", 1000, "--mean-degree", 10, "--exponent", 2.5, "--seed", 1)
 
 
 def power_law(nodes):

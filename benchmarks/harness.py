@@ -26,6 +26,7 @@ import psutil
 import chunglu_dask as cl
 
 CHUNGLU = [sys.executable, "-m", "chunglu_dask"]
+TINY = ("--nodes", 1000, "--mean-degree", 10, "--exponent", 2.5, "--seed", 1)
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 NETWORKS = {
     "LiveJournal": "LiveJournalLinks_degseq.dat",
@@ -135,6 +136,7 @@ class Run(NamedTuple):
     """A finished command. Memory is that of its largest process."""
 
     seconds: float
+    cpu_seconds: float
     peak: int
     private_peak: int
     output: str
@@ -144,8 +146,8 @@ class Run(NamedTuple):
         return json.loads(self.output)
 
 
-def run(*command, one_core=False):
-    """Run a command, and look at its memory ten times a second."""
+def run(*command, one_core=False, **variables):
+    """Run a command with more environment `variables`, and look at its memory ten times a second."""
     peak = private = 0
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as messages:
         started = time.perf_counter()
@@ -153,6 +155,7 @@ def run(*command, one_core=False):
             list(map(str, command)),
             stdout=output,
             stderr=messages,
+            env={**os.environ, **variables},
             preexec_fn=use_one_core if one_core else None,
         )
         finished = os.pidfd_open(process.pid)
@@ -161,12 +164,13 @@ def run(*command, one_core=False):
                 peak = max(peak, memory_of(member.pid, "VmHWM"))
                 private = max(private, memory_of(member.pid, "RssAnon"))
         seconds = time.perf_counter() - started
+        cpu_seconds = sum(process.cpu_times()[:4])
         os.close(finished)
         output.seek(0)
         messages.seek(0)
         if process.wait():
             raise subprocess.SubprocessError(f"{command} failed: {messages.read()}")
-        return Run(seconds, peak, private, output.read())
+        return Run(seconds, cpu_seconds, peak, private, output.read())
 
 
 def chunglu(*args, launcher=(), **options):

@@ -10,8 +10,8 @@ import numpy as np
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline, kernel
-from chunglu_dask.lanes import bits_of as bits_of
-from chunglu_dask.lanes import from_bits as from_bits
+from chunglu_dask.compiler.lanes import bits_of as bits_of
+from chunglu_dask.compiler.lanes import from_bits as from_bits
 
 #: Casts. An unsigned index skips numba's wrap-around test, and only unsigned sums may overflow.
 u32: Any = np.uint32

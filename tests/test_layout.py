@@ -24,13 +24,18 @@ def imports(files):
 
 
 def test_every_subpackage_is_a_layer():
-    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} == set(LAYERS)
+    assert {file.parent.name for file in PACKAGE.glob("*/__init__.py")} <= set(LAYERS)
+
+
+def files_of(layer):
+    if layer is None:
+        return [file for file in PACKAGE.glob("[a-z]*.py") if file.stem not in LAYERS]
+    return [*(PACKAGE / layer).rglob("*.py")] or [PACKAGE / f"{layer}.py"]
 
 
 @pytest.mark.parametrize("depth", range(len(LAYERS) + 1))
 def test_imports_point_down(depth):
-    files = (PACKAGE / LAYERS[depth]).rglob("*.py") if LAYERS[depth:] else PACKAGE.glob("[a-z]*.py")
-    imported = list(imports(files))
+    imported = list(imports(files_of([*LAYERS, None][depth])))
     ours = {name[1] for name in imported if name[0] == "chunglu_dask" and name[1:]}
     assert not ours & set(LAYERS[:depth])
     if depth >= LAYERS.index("kernels"):

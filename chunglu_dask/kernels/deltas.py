@@ -11,7 +11,7 @@ import numpy as np
 
 from chunglu_dask.arrays import Ints
 from chunglu_dask.compiler import inline, kernel
-from chunglu_dask.intrinsics import bit_length, store_word
+from chunglu_dask.compiler.intrinsics import bit_length, store_word
 from chunglu_dask.numerics import i64, u64
 
 BLOCK, MINIBLOCK = 256, 64

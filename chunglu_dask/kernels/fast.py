@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 from chunglu_dask.arrays import Ints
 from chunglu_dask.compiler import inline, kernel, step
-from chunglu_dask.intrinsics import bit_length, load_word, prefetch, store_word
+from chunglu_dask.compiler.intrinsics import bit_length, load_word, prefetch, store_word
+from chunglu_dask.compiler.lanes import ALL_LANES, LANES, as_byte, count_from, store
 from chunglu_dask.kernels.line import Line, Tables, aligned, lay_line, new_tables
 from chunglu_dask.kernels.pairs import (
     Bands,
@@ -43,7 +44,6 @@ from chunglu_dask.kernels.tiles import (
     tile_at,
     tile_room,
 )
-from chunglu_dask.lanes import ALL_LANES, LANES, as_byte, count_from, store
 from chunglu_dask.numerics import small_hazard, u64
 
 #: Dense pairs use a tile's stream from here on, far beyond its gaps.

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline
-from chunglu_dask.lanes import count_from
+from chunglu_dask.compiler.lanes import count_from
 from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, from_bits, log, mix, u64
 
 _ONE_BITS = u64(0x3FF << 52)

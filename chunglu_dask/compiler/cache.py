@@ -16,6 +16,8 @@ import llvmlite.binding
 import numba
 from numba.core import caching, serialize
 
+from chunglu_dask.versions import __version__
+
 
 class _CheckedCode(caching.CompileResultCacheImpl):  # type: ignore[misc]
     """Machine code with its digest: a changed byte might crash, or worse, not crash."""
@@ -73,8 +75,9 @@ def _cache_folder() -> str:
     Numba notices neither a change to a callee in another file nor two kinds of CPU writing one
     index on a shared file system, so both are part of the folder's name.
     """
-    package = Path(__file__).parent
-    digest = hashlib.sha256(repr((str(package), sys.version, numba.__version__, _cpu())).encode())
+    package = Path(__file__).parent.parent
+    versions = __version__, sys.version, numba.__version__
+    digest = hashlib.sha256(repr((str(package), versions, _cpu())).encode())
     for source in sorted(package.rglob("*.py")):
         text = source.read_bytes()
         if re.search(rb"chunglu_dask\.compiler|from numba", text):

@@ -12,7 +12,7 @@ from numba import types
 from numba.core.typing import templates
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from chunglu_dask.intrinsics import address_of
+from chunglu_dask.compiler.intrinsics import address_of
 
 LANES = 8
 #: What `as_byte` gives when every lane is true.

@@ -18,8 +18,8 @@ from numba.core import codegen, compiler, registry
 from numba.core.imputils import lower_builtin
 from numba.core.typing import templates
 
-from chunglu_dask.intrinsics import prefetch as prefetch
-from chunglu_dask.kernel_cache import cache_for
+from chunglu_dask.compiler.cache import cache_for
+from chunglu_dask.compiler.intrinsics import prefetch as prefetch
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -8,8 +8,9 @@ import dask
 import numpy as np
 import pytest
 
-from chunglu_dask import compiler, kernel_cache
+from chunglu_dask import compiler
 from chunglu_dask.cluster import progress
+from chunglu_dask.compiler import cache
 
 
 def double(number):
@@ -18,7 +19,7 @@ def double(number):
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(kernel_cache, "_cache_folder", lambda: str(tmp_path / "cache"))
+    monkeypatch.setattr(cache, "_cache_folder", lambda: str(tmp_path / "cache"))
     return tmp_path / "cache"
 
 

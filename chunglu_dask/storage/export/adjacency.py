@@ -8,7 +8,7 @@ import numpy as np
 from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import DIRECTED
 from chunglu_dask.errors import InputError
-from chunglu_dask.storage.export.lines import Lookup, Texts, format_lines
+from chunglu_dask.storage.export.lines import Texts, format_lines
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.sorting import sorted_edges
 from chunglu_dask.storage.export.text import id_ranges
@@ -39,7 +39,7 @@ def write_metis(request: Request) -> None:
                     yield _LINES_AT_ONCE
                     breaks[0] -= _LINES_AT_ONCE
                 before = Texts(gaps, np.minimum(breaks, 1), breaks + 1)
-                yield [Lookup(before, np.arange(len(src))), dst + 1, weight][: 2 + weighted]
+                yield [before, dst + 1, weight][: 2 + weighted]
                 line = int(src[-1])
         for done in range(line, graph.num_nodes, _LINES_AT_ONCE):
             yield min(graph.num_nodes - done, _LINES_AT_ONCE)

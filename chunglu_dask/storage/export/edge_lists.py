@@ -6,7 +6,7 @@ from typing import Any
 
 from chunglu_dask.choices import BIPARTITE, UNDIRECTED
 from chunglu_dask.errors import InputError
-from chunglu_dask.storage.export.lines import Lookup, Texts
+from chunglu_dask.storage.export.lines import Texts
 from chunglu_dask.storage.export.names import Speller, texts_by_id
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.reader import EdgeBatch
@@ -15,7 +15,7 @@ _SEPARATORS = {".csv": ",", ".tsv": "\t"}
 #: GAP reads ids and weights as int32, and stops in silence at one that does not fit.
 _GAP_LIMIT = 2**31
 #: Rows with names are formatted in smaller blocks, since a name may be long.
-_NAMED_ROWS = 2**14
+_NAMED_ROWS = 2**15
 
 
 def line_template(weighted: bool, separator: str = " ") -> str:
@@ -31,7 +31,7 @@ def edge_columns(batches: Iterable[EdgeBatch], names: Texts | None = None) -> It
             continue
         for start in range(0, len(batch.src), _NAMED_ROWS):
             src, dst, weight = batch.pick(slice(start, start + _NAMED_ROWS))
-            yield [Lookup(names, src), Lookup(names, dst), *([] if weight is None else [weight])]
+            yield [names.take(src), names.take(dst), *([] if weight is None else [weight])]
 
 
 def write_edge_list(request: Request) -> None:

@@ -8,7 +8,6 @@ import pyarrow.compute as pc
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.export.edge_lists import edge_columns
-from chunglu_dask.storage.export.lines import Lookup
 from chunglu_dask.storage.export.names import Speller, joined, texts_by_id
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.text import id_ranges
@@ -59,7 +58,7 @@ def write_graphml(request: Request) -> None:
     ids = texts_by_id(request, ["label"], node_ids) if request.labels else contextlib.nullcontext()
     with request.text_file() as text, texts_by_id(request, columns, nodes) as lines, ids as names:
         text.write(f'{_START}{declarations}<graph id="G" edgedefault="{direction}">\n')
-        text.write_lines("{}", ([Lookup(lines, some)] for some in id_ranges(0, graph.num_nodes)))
+        text.write_lines("{}", ([lines.take(some)] for some in id_ranges(0, graph.num_nodes)))
         text.write_lines(edge, edge_columns(graph.edges(), names))
         text.write("</graph>\n</graphml>\n")
     speller.report()

@@ -1,24 +1,28 @@
 """Columns of numbers to lines of text, in compiled code."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 import pyarrow as pa
+from llvmlite import ir
 from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Floats, Ints, frozen
-from chunglu_dask.compiler import inline, kernel
+from chunglu_dask.compiler import inline, kernel, prefetch
 
 Bytes = NDArray[np.uint8]
 
-#: What a field's int64 stands for: itself, a multiple of 2^-53 in (0, 1], or one of some texts.
+#: What a field's int64 stands for: itself, a multiple of 2^-53 in (0, 1], or where a text starts.
 _INTEGER, _FRACTION, _TEXT = range(3)
 _FRACTION_BITS = 53
 #: So many significant digits give every float64 back. Up to 15 zeros come before them.
 _DIGITS = 17
 _INTEGER_WIDTH, _FRACTION_WIDTH = 20, 2 + 15 + _DIGITS
 _MOST_FIELDS = 3
+#: Names lie anywhere in memory, and are asked for so many rows before they are needed.
+_AHEAD = 16
 _PAIRS = np.frombuffer("".join(f"{pair:02}" for pair in range(100)).encode(), np.uint8)
 _POWERS = 10 ** np.arange(20, dtype=np.uint64)
 _ZERO, _MINUS, _POINT = b"0-."
@@ -40,12 +44,9 @@ class Texts(NamedTuple):
         ends = np.frombuffer(offsets, np.int64)[strings.offset : strings.offset + len(strings) + 1]
         return cls(np.frombuffer(data or b"", np.uint8), ends[:-1], ends[1:])
 
-
-class Lookup(NamedTuple):
-    """A column whose rows are the `texts` of `keys`."""
-
-    texts: Texts
-    keys: Ints
+    def take(self, rows: Ints) -> "Texts":
+        """Return some of the texts, in any order, without copying one."""
+        return Texts(self.data, self.starts.take(rows), self.stops.take(rows))
 
 
 class _Field(NamedTuple):
@@ -58,7 +59,7 @@ _NO_TEXTS = Texts(np.empty(0, np.uint8), np.empty(0, np.int64), np.empty(0, np.i
 
 
 def format_lines(template: str, columns: Sequence[Any]) -> Bytes:
-    """Fill each {} of `template` from a column: of int64 or float64, or a `Lookup`."""
+    """Fill each {} of `template` from a column: of int64 or float64, or `Texts`."""
     pieces = [piece.encode() for piece in template.split("{}")]
     ends = np.cumsum([0, *map(len, pieces)])
     literals = Texts(np.frombuffer(b"".join(pieces), np.uint8), ends[:-1], ends[1:])
@@ -71,13 +72,13 @@ def format_lines(template: str, columns: Sequence[Any]) -> Bytes:
 
 
 def _field(column: Any) -> _Field:
-    if isinstance(column, Lookup):
-        return _Field(_TEXT, np.ascontiguousarray(column.keys), column.texts)
+    if isinstance(column, Texts):
+        return _Field(_TEXT, column.starts, column)
     if column.dtype.kind != "f":
         return _Field(_INTEGER, np.ascontiguousarray(column, np.int64), _NO_TEXTS)
     if (numerators := _numerators(column)) is not None:
         return _Field(_FRACTION, numerators, _NO_TEXTS)
-    return _Field(_TEXT, np.arange(len(column)), Texts.of(pa.array(column)))
+    return _field(Texts.of(pa.array(column)))
 
 
 def _numerators(values: Floats) -> Ints | None:
@@ -89,8 +90,21 @@ def _numerators(values: Floats) -> Ints | None:
 
 def _most_bytes(field: _Field) -> int:
     if field.kind == _TEXT:
-        return int((field.texts.stops[field.values] - field.texts.starts[field.values]).sum())
+        return int((field.texts.stops - field.texts.starts).sum())
     return len(field.values) * (_INTEGER_WIDTH if field.kind == _INTEGER else _FRACTION_WIDTH)
+
+
+def _memcpy(context: Any, target: Any, source: Any, size: Any) -> Any:
+    """Copy bytes between addresses. A loop takes several times as long for a short name."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointers = [builder.inttoptr(address, ir.IntType(8).as_pointer()) for address in args[:2]]
+        numba.core.cgutils.raw_memcpy(builder, pointers[0], pointers[1], args[2], 1)
+
+    return numba.types.void(target, source, size), generate
+
+
+_copy: Callable[[Any, Any, Any], None] = numba.extending.intrinsic(_memcpy)
 
 
 @kernel
@@ -119,17 +133,17 @@ def _put_field(field: _Field, row: int, out: Bytes, at: np.uint64) -> np.uint64:
         return _put_integer(value, out, at)
     if field.kind == _FRACTION:
         return _put_fraction(_U(value), out, at)
-    return _put_text(field.texts, value, out, at)
+    prefetch(field.texts.data, field.values[min(row + _AHEAD, len(field.values) - 1)])
+    return _put_text(field.texts, row, out, at)
 
 
 @inline
 def _put_text(texts: Texts, index: int, out: Bytes, at: np.uint64) -> np.uint64:
     start, stop = _U(texts.starts[_U(index)]), _U(texts.stops[_U(index)])
-    if stop - start == _U(1):  # most separators; the loop's set-up would cost more
+    if stop - start == _U(1):  # most separators; a call would cost more
         out[at] = texts.data[start]
     else:
-        for offset in range(stop - start):
-            out[at + _U(offset)] = texts.data[start + _U(offset)]
+        _copy(out.ctypes.data + at, texts.data.ctypes.data + start, stop - start)
     return at + (stop - start)
 
 

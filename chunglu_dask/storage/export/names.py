@@ -39,7 +39,7 @@ def texts_by_id(
                 starts[ids], stops[ids] = texts.starts + data.tell(), texts.stops + data.tell()
                 data.write(texts.data.data)
             data.write(b"\n")  # an empty file can't be mapped
-        yield Texts(np.memmap(scratch / "data", np.uint8, "r"), starts, stops)
+        yield Texts(np.asarray(np.memmap(scratch / "data", np.uint8, "r")), starts, stops)
 
 
 def _zeros(path: Path, count: int) -> Any:
@@ -47,7 +47,7 @@ def _zeros(path: Path, count: int) -> Any:
     with open(path, "wb") as file:
         for ids in id_ranges(0, count + 1):
             file.write(np.zeros_like(ids).data)
-    return np.memmap(path, np.int64, "r+")
+    return np.asarray(np.memmap(path, np.int64, "r+"))
 
 
 def joined(*parts: Any) -> pa.Array:

@@ -4,8 +4,6 @@ import bz2
 import gzip
 import lzma
 import os
-import shutil
-import sys
 
 import dask.dataframe
 import duckdb
@@ -24,19 +22,6 @@ from chunglu_dask.storage.export import adjacency
 from chunglu_dask.storage.snippets import duckdb_query, snippets
 
 GRAPH = cl.ChungLu(np.concatenate([[0, 0], pareto(3000), [0, 0]]), seed=1)
-
-
-@pytest.fixture(scope="module")
-def spark():
-    if not shutil.which("java") and not os.environ.get("CI"):
-        pytest.skip("Spark needs Java")
-    from pyspark.sql import SparkSession
-
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", PYSPARK_PYTHON=sys.executable)
-    builder = SparkSession.builder.master("local[1]").config("spark.ui.enabled", "false")
-    session = builder.config("spark.sql.shuffle.partitions", "1").getOrCreate()
-    yield session
-    session.stop()
 
 
 @pytest.fixture(

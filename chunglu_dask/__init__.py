@@ -7,9 +7,12 @@ from chunglu_dask.errors import CapWarning, InputError, RunError
 from chunglu_dask.versions import __version__
 
 if TYPE_CHECKING:
+    from chunglu_dask.analysis.compare import Comparison
     from chunglu_dask.analysis.verify import Verification
     from chunglu_dask.api.boundaries import balanced_boundaries
     from chunglu_dask.api.chung_lu import ChungLu
+    from chunglu_dask.api.compare import compare
+    from chunglu_dask.api.configuration import ConfigurationModel
     from chunglu_dask.api.dataset import Dataset, open_dataset
     from chunglu_dask.api.graph import RandomGraph
     from chunglu_dask.api.results import Plan, Summary
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
 # Imported on first use, so that `chunglu --help` loads neither numba nor Dask.
 _HOMES = {
     "ChungLu": "api.chung_lu",
+    "Comparison": "analysis.compare",
+    "ConfigurationModel": "api.configuration",
     "Dataset": "api.dataset",
     "Plan": "api.results",
     "RandomGraph": "api.graph",
@@ -29,6 +34,7 @@ _HOMES = {
     "Verification": "analysis.verify",
     "Weights": "weights.containers",
     "balanced_boundaries": "api.boundaries",
+    "compare": "api.compare",
     "connect": "cluster.connection",
     "constant": "weights.laws",
     "from_histogram": "weights.containers",
@@ -42,6 +48,8 @@ _HOMES = {
 __all__ = [
     "CapWarning",
     "ChungLu",
+    "Comparison",
+    "ConfigurationModel",
     "Dataset",
     "InputError",
     "Plan",
@@ -52,6 +60,7 @@ __all__ = [
     "Weights",
     "__version__",
     "balanced_boundaries",
+    "compare",
     "connect",
     "constant",
     "from_histogram",

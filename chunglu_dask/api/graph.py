@@ -21,6 +21,7 @@ from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.cluster.runner import LocalRunner, Runner
 from chunglu_dask.errors import InputError, one_of, warn, whole_number, yes_or_no
 from chunglu_dask.jobs import collect, stream
+from chunglu_dask.jobs.ensemble import ensemble
 from chunglu_dask.jobs.plan import expected_bytes, plan_partitions
 from chunglu_dask.jobs.write import Writing
 from chunglu_dask.memory import require_memory
@@ -193,6 +194,15 @@ class RandomGraph(Described):
             model.sampler(runner), planned, runner, per_batch, combine, initial
         )
         return result
+
+    def ensemble(
+        self, statistic: Callable[[Self], Any], samples: int = 1000, *, client: Any = None
+    ) -> np.ndarray:
+        """Return `statistic(sample)`, a number or an array, for each of many samples, stacked.
+
+        A sample is a graph like this one, whose seed is a hash of this seed and its index.
+        """
+        return ensemble(self._used_model(), self.with_seed, statistic, samples, runner_for(client))
 
     def to_dask_dataframe(
         self, *, client: Any = None, partitions: int | None = None, scheme: str = "ucp"

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import chunglu_dask as cl
+from chunglu_dask.cli.compare import compare
 from chunglu_dask.cli.datasets import export, report, verify
 from chunglu_dask.cli.options import (
     COLUMNS,
@@ -43,7 +44,7 @@ def chunglu() -> None:
 
 
 chunglu.command_class = Command
-for command in (verify, report, export):
+for command in (verify, report, export, compare):
     chunglu.add_command(command)
 
 

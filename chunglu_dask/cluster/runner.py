@@ -6,6 +6,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from typing import Any
 
 import dask.threaded
@@ -20,6 +21,8 @@ from chunglu_dask.errors import whole_number
 Meter = Callable[[int], None]
 #: How often the waiting thread looks up.
 POLL_SECONDS = 0.1
+#: In a task that starts jobs of its own, the task's meter.
+_outer_meter: ContextVar[Meter | None] = ContextVar("outer_meter", default=None)
 
 
 class Runner(ABC):
@@ -50,9 +53,12 @@ class Runner(ABC):
     def _meter(self, progress: Progress) -> contextlib.AbstractContextManager[Meter]: ...
 
     @contextlib.contextmanager
-    def tracking(self, title: str, edges: float) -> Iterator[Meter]:
-        """Show the progress that tasks report to the meter, out of `edges`."""
-        self._progress = Progress(title, edges)
+    def tracking(self, title: str, total: float, unit: str = "edges") -> Iterator[Meter]:
+        """Show the progress that tasks report to the meter, out of `total`."""
+        if outer := _outer_meter.get():
+            yield lambda count: outer(0)
+            return
+        self._progress = Progress(title, total, unit)
         try:
             with self._progress, self._meter(self._progress) as meter:
                 yield meter
@@ -74,10 +80,12 @@ class LocalRunner(Runner):
 
     @property
     def threads(self) -> int:
-        workers = setting("workers")
+        workers = 1 if _outer_meter.get() else setting("workers")
         return int(cpu_count()) if workers is None else whole_number("workers", workers, 1, 4096)
 
     def compute(self, tasks: Sequence[Any]) -> list[Any]:
+        if _outer_meter.get():
+            return compute_here(tasks)
         # Dask schedules from a thread of its own, which leaves this one to draw and to be
         # interrupted. No task outlives the call, so none can write after a failure.
         with ThreadPoolExecutor(self.threads) as pool, ThreadPoolExecutor(1) as scheduler:
@@ -103,9 +111,22 @@ class LocalRunner(Runner):
         return contextlib.nullcontext(meter)
 
 
+@contextlib.contextmanager
+def nested(meter: Meter) -> Iterator[None]:
+    """Keep the jobs that a task starts in its own thread, and silent, until its `meter` raises.
+
+    On the cluster they would wait for workers, all of which may be waiting likewise.
+    """
+    token = _outer_meter.set(meter)
+    try:
+        yield
+    finally:
+        _outer_meter.reset(token)
+
+
 def current_client() -> Any:
     """Return Dask's current client, or None. Importing `distributed` just to ask would be slow."""
-    if "distributed" in sys.modules:
+    if "distributed" in sys.modules and not _outer_meter.get():
         with contextlib.suppress(ValueError):
             return sys.modules["distributed"].Client.current()
     return None

@@ -1,0 +1,101 @@
+"""Testing a graph against a null model."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import chunglu_dask
+from chunglu_dask.analysis.compare import Comparison, Statistic
+from chunglu_dask.analysis.measures import Measures
+from chunglu_dask.api import convert
+from chunglu_dask.api.graph import RandomGraph, checked_seed
+from chunglu_dask.api.kinds import read_like
+from chunglu_dask.choices import ERASE, MODELS, NULL_MODELS, REWIRE
+from chunglu_dask.cluster.choose import runner_for
+from chunglu_dask.errors import InputError, one_of, require, whole_number
+from chunglu_dask.jobs.ensemble import MOST_SAMPLES, ensemble
+from chunglu_dask.readers import READ_OPTIONS
+
+_CONFIGURATION, _CHUNG_LU, _BLOCKS = NULL_MODELS
+_SIMPLE = (REWIRE, ERASE)
+#: The options that only one null model has.
+_OWNERS = {
+    "repeats": _CONFIGURATION,
+    "rounds": _CONFIGURATION,
+    "variant": _CHUNG_LU,
+    "match_degrees": _CHUNG_LU,
+    "communities": _BLOCKS,
+}
+
+
+def compare(
+    source: Any,
+    statistics: Any = None,
+    *,
+    model: str | None = None,
+    samples: int = 200,
+    seed: int | None = None,
+    kind: str | None = None,
+    client: Any = None,
+    **options: Any,
+) -> Comparison:
+    """Return the statistics of the graph `source` beside those of random graphs like it.
+
+    Args:
+        source: A file, a dataset or an object, as for `ChungLu.like`. Its loops and repeats are
+            dropped.
+        statistics: Names and functions, in a list or by name in a dict. The names, which are the
+            default, are "triangles", "transitivity", "assortativity", "largest_component" and,
+            for a directed graph, "reciprocity". A function gets an igraph graph.
+        model: "configuration", the default, keeps each degree; "chung-lu" keeps them on average;
+            "blocks" also keeps, on average, the edges between each two `communities`.
+        samples: How many random graphs. No `p` can be below `1 / (samples + 1)`.
+        seed: Any whole number from 0. By default one is drawn; see the result's `seed`.
+        kind: How to read `source`, if not as it declares.
+        client: Where to run; by default the current Dask client, else this machine's cores.
+        options: `repeats` and `rounds` of "configuration", `variant` and `match_degrees` of
+            "chung-lu", and `communities` of "blocks", each of which implies its model; and the
+            readers' options.
+    """
+    for name in options:
+        one_of("The option", name, [*_OWNERS, *READ_OPTIONS])
+    chosen = {name: value for name in _OWNERS if (value := options.pop(name, None)) is not None}
+    model, measures, seed = _null_model(model, chosen), Measures(statistics), checked_seed(seed)
+    samples = whole_number("samples", samples, 2, MOST_SAMPLES)
+    require("igraph", "graphs")
+    runner = runner_for(client)
+
+    graphs = getattr(chunglu_dask, MODELS[model])
+    found, _ = read_like(graphs, source, kind, options, keep_edges=True)
+    measures.fit_to(found.kind)
+    null: RandomGraph
+    if model == _BLOCKS:
+        of_files = {key: options[key] for key in options.keys() & {"storage_options", "encoding"}}
+        null = graphs._like_read(found, source, chosen["communities"], of_files, seed=seed)
+    else:
+        weights = [found.first] if found.second is None else [found.first, found.second]
+        null = graphs._of_kind(found.kind, weights, {**chosen, "seed": seed})
+
+    assert found.edges is not None
+    edges = found.edges + np.array(null._model.numbering.first_ids)
+    observed = measures.of(convert.to_igraph(convert.contents(null._model, edges)), seed)
+    values = ensemble(null._model, null.with_seed, partial(_measure, measures), samples, runner)
+    results = map(Statistic.of, observed, values.T)
+    return Comparison(model, samples, seed, dict(zip(measures.names, results, strict=True)))
+
+
+def _measure(measures: Measures, sample: RandomGraph) -> list[float]:
+    return measures.of(sample.to_igraph(), sample.seed)
+
+
+def _null_model(model: str | None, options: dict[str, Any]) -> str:
+    implied = next((_OWNERS[name] for name in options), _CONFIGURATION)
+    model = implied if model is None else one_of("model", model, NULL_MODELS)
+    for name in options:
+        if _OWNERS[name] != model:
+            raise InputError(f"{name} is an option of the model {_OWNERS[name]}, not of {model}.")
+    if model == _BLOCKS and not options:
+        raise InputError("The model blocks needs communities (--communities FILE).")
+    one_of("In a test against a simple graph, repeats", options.get("repeats", REWIRE), _SIMPLE)
+    return model

@@ -1,0 +1,88 @@
+"""A statistic of many samples of one model, each made whole inside a task."""
+
+import hashlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from chunglu_dask.cluster.runner import Meter, Runner, nested
+from chunglu_dask.errors import InputError, RunError, whole_number
+from chunglu_dask.models.interface import Model
+
+MOST_SAMPLES = 10**9
+#: Enough that no worker idles for long at the end.
+_TASKS_PER_THREAD = 8
+
+
+def sample_seed(seed: int, index: int) -> int:
+    """Return a sample's seed. Like a drawn one, it stays exact where JSON is read as floats."""
+    return int.from_bytes(hashlib.sha256(f"sample {index}:{seed}".encode()).digest()[:8]) >> 11
+
+
+def ensemble(
+    model: Model,
+    with_seed: Callable[[int], Any],
+    statistic: Callable[[Any], Any],
+    samples: int,
+    runner: Runner,
+) -> np.ndarray:
+    """Return `statistic(with_seed(seed))` for each sample's seed, stacked in order."""
+    if not callable(statistic):
+        raise InputError(f"statistic is {statistic!r:.60}, but must be a function of a graph.")
+    samples = whole_number("samples", samples, 1, MOST_SAMPLES)
+    model.prepare(runner)
+    tasks = min(samples, _TASKS_PER_THREAD * runner.threads)
+    shares = [range(samples * i // tasks, samples * (i + 1) // tasks) for i in range(tasks)]
+    with runner.tracking("Sampling", samples, "samples") as meter:
+        work = partial(_measure, with_seed, statistic, model.seed, meter)
+        values = [value for share in runner.map(work, shares) for value in share]
+    for index, value in enumerate(values):
+        if value.shape != values[0].shape:
+            raise InputError(
+                f"The statistic has shape {values[0].shape} for sample 0, but {value.shape} for "
+                f"{_name(model.seed, index)}. Pad it to one shape."
+            )
+    return np.stack(values)
+
+
+def _measure(
+    with_seed: Callable[[int], Any],
+    statistic: Callable[[Any], Any],
+    seed: int,
+    meter: Meter,
+    indices: range,
+) -> list[np.ndarray]:
+    values, given_up = [], []
+
+    def check_in(count: int) -> None:
+        try:
+            meter(count)
+        except Exception as error:
+            given_up.append(error)
+            raise
+
+    with nested(check_in):
+        for index in indices:
+            try:
+                result = statistic(with_seed(sample_seed(seed, index)))
+                values.append(np.array(result))
+            except Exception as error:  # whatever the user's function raises
+                if error in given_up:
+                    raise
+                problem = f"{type(error).__name__}: {error}"
+                raise RunError(
+                    f"The statistic failed on {_name(seed, index)}. {problem}"
+                ) from error
+            if values[-1].dtype.kind not in "biufc":
+                raise InputError(
+                    f"The statistic gave {result!r:.60} for {_name(seed, index)}, but must give "
+                    "a number or an array of numbers."
+                )
+            meter(1)
+    return values
+
+
+def _name(seed: int, index: int) -> str:
+    return f"sample {index}, whose seed is {sample_seed(seed, index)}"

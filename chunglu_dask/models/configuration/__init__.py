@@ -1,0 +1,1 @@
+"""The configuration model, in which every node gets its degree."""

@@ -1,0 +1,115 @@
+"""What erasing loops and repeats is expected to cost. No edge depends on it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from chunglu_dask.arrays import Floats
+from chunglu_dask.choices import SIDE_NAMES, UNDIRECTED
+from chunglu_dask.cluster.runner import Runner
+from chunglu_dask.cluster.tasks import shared
+from chunglu_dask.errors import CapWarning, warn
+from chunglu_dask.models.bounds import Bounds
+from chunglu_dask.models.sides import Nodes, Sides
+from chunglu_dask.models.sums import Population
+from chunglu_dask.numerics import ordered_sum
+
+_TOLERATED_LOSS = 0.01
+#: Degrees are taken together in this many groups for each doubling.
+_GROUPS_PER_OCTAVE = 16
+#: More than the relative error of an expected loss.
+_SLACK = 0.05
+
+
+class _Loss(NamedTuple):
+    """What a chunk of nodes expects to lose."""
+
+    #: The largest share that a node loses, and that node's degree.
+    share: float
+    degree: float
+    side: int
+    stubs: float
+
+
+class Erasure:
+    """Gives the expected degrees of `Nodes`; `dropped` is how many edges are expected to go."""
+
+    def __init__(self, sides: Sides, runner: Runner | None) -> None:
+        sums = sides.sums(runner)
+        self.kind = sides.kind
+        self.stubs = sums[0].total
+        groups = [_grouped(side.bins.population) for side in sums]
+        #: For each side, ascending degrees, and the share of each that repeats take.
+        self._curves = []
+        for side, mine, others in zip(sums, groups, groups[::-1], strict=True):
+            degrees = np.unique([1.0, *mine.weights, *side.bins.greatest[:1]])
+            lost = self._repeats(degrees[:, None], others.weights) @ others.counts
+            self._curves.append((degrees, lost / degrees))
+        chunks = [nodes for side in range(len(sides)) for nodes in sides.runs(side)]
+        losses: list[_Loss] = sides.reader(runner)([*map(shared(self._loss), chunks)])
+        self._worst = max(losses)
+        self.dropped = sum(loss.stubs for loss in losses) / 2
+
+    def __call__(self, nodes: Nodes) -> Floats:
+        degrees = nodes.weights.values
+        lost = degrees * np.interp(degrees, *self._curves[nodes.side])
+        # A node is among the others too; with itself it loses all, and not only the repeats.
+        if self.kind == UNDIRECTED:
+            lost += degrees * (degrees - 1) / max(self.stubs - 1, 1)
+            lost -= self._repeats(degrees, degrees)
+        elif nodes.opposite:
+            lost += degrees * nodes.opposite.values / max(self.stubs, 1)
+            lost -= self._repeats(degrees, nodes.opposite.values)
+        kept: Floats = degrees - np.clip(lost, 0.0, degrees)
+        return kept
+
+    def _loss(self, nodes: Nodes) -> _Loss:
+        _, degrees, counts = nodes.weights
+        lost = degrees - self(nodes)
+        shares = np.append(lost / np.maximum(degrees, 1), 0.0)
+        degree = np.append(degrees, 0.0)[shares.argmax()]
+        return _Loss(shares.max(), degree, nodes.side, ordered_sum(lost * counts))
+
+    def warn(self) -> None:
+        """Warn if some node expects to lose over 1% of its degree."""
+        share, degree, side, _ = self._worst
+        if share > _TOLERATED_LOSS:
+            edges = self.stubs / (2 if self.kind == UNDIRECTED else 1)
+            warn(
+                f"Loops and repeats are erased, so a node of {SIDE_NAMES[self.kind][side]}degree "
+                f"{degree:,.0f} expects {share:.1%} fewer neighbours, and the graph loses about "
+                f"{self.dropped:,.{0 if self.dropped >= 10 else 2}f} edges "
+                f"({self.dropped / edges:.1%}). To give every node its degree, use "
+                'repeats="rewire" or "keep" (--repeats).',
+                CapWarning,
+            )
+
+    def _repeats(self, first: Floats, second: Floats) -> Floats:
+        """Return the edges expected between two nodes, less the chance that there is one."""
+        stubs = max(self.stubs - (self.kind == UNDIRECTED), 1)
+        fewer, more = np.minimum(first, second), np.maximum(first, second)
+        # Each of the fewer stubs in turn misses the other node; the middle one stands for all.
+        hit = np.minimum(more / (stubs - (fewer - 1) / 2), 1 - 1e-12)
+        repeats: Floats = np.maximum(fewer * more / stubs + np.expm1(fewer * np.log1p(-hit)), 0.0)
+        return repeats
+
+
+class ErasedBounds(Bounds):
+    """Nothing is gained, and what is lost is a count of rare events."""
+
+    poisson = False
+
+    def __call__(self, expected: Any, requested: Any, term: int, tests: int) -> tuple[Any, Any]:
+        # One collision can take a loop, with both its ends, or make several edges repeat.
+        lost = np.maximum(requested - expected, 0.0)
+        least = super().__call__((1 - _SLACK) * lost, requested, 2 * term, tests)[0]
+        most = super().__call__((1 + _SLACK) * lost, requested, 2 * term, tests)[1]
+        return requested - most, requested - np.maximum(least, 0.0)
+
+
+def _grouped(nodes: Population) -> Population:
+    octaves = np.floor(np.log2(nodes.weights) * _GROUPS_PER_OCTAVE)
+    group = np.unique(octaves, return_inverse=True)[1]
+    counts = np.bincount(group, nodes.counts)
+    means = np.bincount(group, nodes.counts * nodes.weights) / counts
+    return Population(means, counts.astype(np.int64))

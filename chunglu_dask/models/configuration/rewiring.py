@@ -1,0 +1,199 @@
+"""The mode "rewire": pair the stubs, switch the loops and repeats away, and go on switching."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from chunglu_dask.arrays import Edges, Ints
+from chunglu_dask.cluster.runner import Meter, Runner
+from chunglu_dask.errors import InputError
+from chunglu_dask.kernels.streams import Key, seed_key
+from chunglu_dask.memory import format_bytes, memory_limit, require_memory
+from chunglu_dask.models.configuration import edge_set, switching
+from chunglu_dask.models.configuration.construction import construct
+from chunglu_dask.models.configuration.sequence import Sequence
+from chunglu_dask.models.configuration.switching import LOW
+from chunglu_dask.models.numbering import Numbering
+from chunglu_dask.models.sampler import BATCH_EDGES, Sampler
+from chunglu_dask.models.table import NodeTable, can_send
+from chunglu_dask.planning.partition import Partition
+
+#: An edge is packed into an int64.
+_MAX_NODES, _MAX_EDGES = 2**31 - 1, 2**32
+_CURE = 'Use repeats="erase" (--repeats erase), which has no such limit.'
+_BYTES_PER_EDGE, _BYTES_PER_NODE = 8 + edge_set.BYTES_PER_EDGE, 32
+#: A kernel returns after this many steps, which take about a tenth of a second.
+_STEPS_AT_ONCE = 2**20
+#: The repair has stalled after as many attempts as there are edges, and this many more.
+_SPARE_REPAIRS = 1000
+
+
+@dataclass(frozen=True)
+class Rewiring:
+    """The making of one graph. Every constant in it, and in its kernels, decides edges."""
+
+    sequence: Sequence
+    directed: bool
+    seed: int
+    rounds: int
+
+    @property
+    def num_edges(self) -> int:
+        return self.sequence.stubs >> (not self.directed)
+
+    def require_room(self, runner: Runner) -> None:
+        """Refuse a graph that does not fit the memory of the process that would rewire it."""
+        needed = _BYTES_PER_EDGE * self.num_edges + _BYTES_PER_NODE * self.sequence.counts.sum()
+        what = f"Rewiring {self.num_edges:,} edges"
+        if runner.is_local:
+            require_memory(needed, what, _CURE)
+        elif needed > (limit := min(runner.on_workers(_worker_memory).values(), default=needed)):
+            raise InputError(
+                f"{what} needs {format_bytes(needed)} of memory on one worker, but one has only "
+                f"{format_bytes(limit)}. {_CURE}"
+            )
+
+    def run(self, meter: Meter) -> Ints:
+        """Return the edges between the nodes' indices, packed and ascending."""
+        # Few switches succeed in a dense graph, and those of its complement are the same.
+        dense = self.sequence.is_dense
+        sequence = self.sequence.complement() if dense else self.sequence
+        edges = self._mixed(sequence, meter) if sequence.stubs else np.empty(0, np.int64)
+        # Switches can't turn round a directed triangle that every graph has. Its nodes have equal
+        # degrees, so this does.
+        names = sequence.indices()
+        switching.shuffle_within(names, sequence.classes(), self._key("names"))
+        for start, stop in _steps(len(edges), meter):
+            switching.rename(edges[start:stop], names, self.directed)
+        if dense:
+            return self._complement(edges)
+        edges.sort()
+        return edges
+
+    def _mixed(self, sequence: Sequence, meter: Meter) -> Ints:
+        edges, table = self._simple_graph(sequence, meter)
+        key, draws = self._key("switches"), np.empty(1024)
+        attempts = 0 if sequence.has_one_graph else self.rounds * len(edges)
+        for start, stop in _steps(attempts, meter):
+            switching.mix(edges, table, self.directed, key, start, stop, draws)
+            meter((stop - start) * self.num_edges // len(edges))
+        return edges
+
+    def _simple_graph(self, sequence: Sequence, meter: Meter) -> tuple[Ints, Ints]:
+        """Return the edges of a graph to start from, and their set."""
+        edges = self._paired(sequence, meter)
+        table, faults = self._entered(edges, meter)
+        key = self._key("repairs")
+        for start, stop in _steps(
+            0 if sequence.has_one_graph else len(edges) + _SPARE_REPAIRS, meter
+        ):
+            faults = switching.repair(edges, table, self.directed, faults, key, start, stop)
+        if not faults:
+            return edges, table
+        del table
+        out, into = (np.repeat(each, sequence.counts) for each in (sequence.out, sequence.into))
+        construct(out, into, self.directed, edges, meter)
+        return edges, self._entered(edges, meter)[0]
+
+    def _paired(self, sequence: Sequence, meter: Meter) -> Ints:
+        def stubs(degrees: Ints) -> Any:
+            per_node = np.repeat(degrees, sequence.counts)
+            return np.repeat(np.arange(len(per_node), dtype=np.uint32), per_node)
+
+        targets, key = stubs(sequence.into), self._key("pairing")
+        for start, stop in _steps(len(targets), meter):
+            switching.shuffle(targets, key, start, stop)
+        ends = np.column_stack([targets, stubs(sequence.out)]) if self.directed else targets
+        edges: Ints = ends.reshape(-1).view(np.int64)
+        return edges
+
+    def _entered(self, edges: Ints, meter: Meter) -> tuple[Ints, int]:
+        table, faults = edge_set.new_set(len(edges)), 0
+        for start, stop in _steps(len(edges), meter):
+            faults = switching.enter(edges, table, self.directed, faults, start, stop)
+        return table, faults
+
+    def _complement(self, absent: Ints) -> Ints:
+        indices, counts = self.sequence.indices(), self.sequence.counts
+        rows, columns = (
+            np.sort(indices[np.repeat(degrees > 0, counts)])
+            for degrees in (self.sequence.out, self.sequence.into)
+        )
+        present = (np.not_equal if self.directed else np.less).outer(rows, columns)
+        present[np.searchsorted(rows, absent >> 32), np.searchsorted(columns, absent & LOW)] = False
+        edges: Ints = np.repeat(rows << 32, present.sum(axis=1))
+        edges |= np.broadcast_to(columns, present.shape)[present]
+        return edges
+
+    def _key(self, purpose: str) -> Key:
+        return seed_key(self.seed, f"rewire {purpose}")
+
+
+def _steps(count: int, meter: Meter) -> Iterator[tuple[int, int]]:
+    """Cut work into pieces, between which it can be given up."""
+    for start in range(0, count, _STEPS_AT_ONCE):
+        meter(0)
+        yield start, min(start + _STEPS_AT_ONCE, count)
+
+
+def require_within_limits(edges: int, nodes: int) -> None:
+    """Refuse a graph that no machine could rewire."""
+    if nodes > _MAX_NODES or edges > _MAX_EDGES:
+        raise InputError(
+            f"A graph of {nodes:,} nodes and {edges:,} edges is too large to rewire; the limits "
+            f"are {_MAX_NODES:,} and {_MAX_EDGES:,}. {_CURE}"
+        )
+
+
+def _worker_memory(dask_worker: Any) -> int:
+    return int(min(dask_worker.memory_manager.memory_limit or np.inf, memory_limit()))
+
+
+def rewire(rewiring: Rewiring, runner: Runner) -> NodeTable:
+    """Make the graph once, on one worker, and return its edges where every worker finds them."""
+    count, attempts = rewiring.num_edges, rewiring.rounds * rewiring.num_edges
+    rewiring.require_room(runner)
+    mapped = not can_send(count, runner)
+    table = NodeTable(1, count, mapped)
+    table.require_visible(runner)
+    if count + attempts <= _STEPS_AT_ONCE:  # not worth a task
+        _store(table, rewiring.run(lambda attempts: None))
+        return table
+    with runner.tracking("Rewiring", attempts, "switches") as meter:
+        work: Callable[[Meter], Any] = (
+            partial(_run_into, table, rewiring) if mapped else rewiring.run
+        )
+        edges = runner.map(work, [meter])[0]
+    if not mapped:
+        _store(table, edges)
+    return table
+
+
+def _run_into(table: NodeTable, rewiring: Rewiring, meter: Meter) -> None:
+    _store(table, rewiring.run(meter))
+
+
+def _store(table: NodeTable, edges: Ints) -> None:
+    with table.writer() as write:
+        write(0, 0, edges)
+
+
+class RewiredSampler(Sampler):
+    """Hands out the rows of a graph that has been made."""
+
+    def __init__(self, numbering: Numbering, table: NodeTable, num_edges: int) -> None:
+        super().__init__(numbering)
+        self.table = table
+        self.num_edges = num_edges
+
+    def pairs(self, partition: Partition) -> Iterator[Edges]:
+        edges, wanted = self.table.rows[0, : self.num_edges], partition.rows
+        first, last = np.searchsorted(edges, [wanted.start << 32, wanted.stop << 32]).tolist()
+        for start in range(first, last, BATCH_EDGES):
+            batch = edges[start : min(start + BATCH_EDGES, last)]
+            if partition.stride > 1:
+                batch = batch[(batch >> 32) % partition.stride == partition.turn]
+            yield batch >> 32, (batch & LOW) - self.numbering.first_ids[1]

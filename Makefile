@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-slow lint benchmark-env
 
 demo: .venv-demo/installed
-	.venv-demo/bin/chunglu generate demo --nodes 1M --mean-degree 40 --exponent 2.5 --seed 1
+	.venv-demo/bin/chunglu generate demo --nodes 1M --mean-degree 40 --exponent 2.5 --seed 1 --overwrite
 	@echo 'For example:'
 	@echo "  .venv-demo/bin/python -c \"import duckdb; duckdb.sql('FROM read_parquet(\\\"demo/edges/*\\\")').show()\""
 

@@ -1,4 +1,4 @@
-"""Exact Chung-Lu random graphs with billions of edges, on a laptop or a Dask cluster."""
+"""Random graphs with given degrees and billions of edges, on a laptop or a Dask cluster."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from chunglu_dask.api.chung_lu import ChungLu
     from chunglu_dask.api.compare import compare
     from chunglu_dask.api.configuration import ConfigurationModel
-    from chunglu_dask.api.dataset import Dataset, open_dataset
+    from chunglu_dask.api.dataset import Dataset, open_dataset, resume
     from chunglu_dask.api.graph import RandomGraph
     from chunglu_dask.api.results import Plan, Summary
     from chunglu_dask.cluster.connection import connect
@@ -43,6 +43,7 @@ _HOMES = {
     "power_law": "weights.laws",
     "read_degrees": "readers",
     "read_histogram": "readers",
+    "resume": "api.dataset",
 }
 
 __all__ = [
@@ -69,6 +70,7 @@ __all__ = [
     "power_law",
     "read_degrees",
     "read_histogram",
+    "resume",
 ]
 
 

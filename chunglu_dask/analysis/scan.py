@@ -25,7 +25,7 @@ from chunglu_dask.storage.parquet import read_batches
 from chunglu_dask.weights.containers import Chunk
 
 #: What reading a damaged file, or one with other columns, can raise.
-_UNREADABLE = (pa.ArrowException, OSError, KeyError, TypeError, BufferError)
+UNREADABLE = (pa.ArrowException, OSError, KeyError, TypeError, BufferError)
 
 
 class Scan(NamedTuple):
@@ -67,7 +67,7 @@ class EdgeScanner:
                 self._check_batch(src, dst)
         except _OutOfRange:
             countable = False
-        except _UNREADABLE as error:
+        except UNREADABLE as error:
             self.faults["can't be read"], countable = f" ({error})", False
         found = tally.result()
         if countable:
@@ -127,7 +127,7 @@ def scan_vertices(
                 return 0, f"{entry['path']} does not list the ids of its nodes in order"
             digest += digest_of(Chunk(index, weights, np.ones(len(ids), np.int64)))
             index = stop
-    except _UNREADABLE as error:
+    except UNREADABLE as error:
         return 0, f"{entry['path']} can't be read ({error})"
     if index - start != entry["rows"]:
         return 0, f"{entry['path']} has {index - start:,} rows, not {entry['rows']:,}"

@@ -9,16 +9,19 @@ import numpy as np
 from dask.delayed import delayed
 
 from chunglu_dask.analysis.degrees import EdgeSource
+from chunglu_dask.analysis.edge_weights import edge_weight_problems
 from chunglu_dask.analysis.scan import EdgeScanner, Scan, scan_vertices
 from chunglu_dask.analysis.statistics import degree_problems, edge_count_problems
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.cluster.runner import Meter, Runner
 from chunglu_dask.cluster.tasks import mapped, tree_reduce
+from chunglu_dask.jobs.edge_weights import weigher
 from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.recipe import (
     record_of,
     recorded_model,
     recorded_numbering,
+    recorded_options,
     vertex_files,
     weight_column,
 )
@@ -150,6 +153,9 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
                 if again["fingerprint"] != scans[index].fingerprint
             ],
         )
+    if weigh := weigher(model, recorded_options(manifest)):
+        problems = edge_weight_problems(folder, manifest, weigh, runner)
+        yield "Each edge has the weight that the seed gives", problems
     yield "The number of edges fits the model", edge_count_problems(model, num_edges)
     bands, nodes = degree_problems(model, stored_edges(folder, manifest), runner)
     yield "The degrees fit the model in each band of weights", bands

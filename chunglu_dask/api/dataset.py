@@ -18,6 +18,7 @@ from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.errors import InputError, require
+from chunglu_dask.jobs import resume as resuming
 from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.recipe import model_class, recorded_model
 from chunglu_dask.memory import format_bytes, require_memory
@@ -203,6 +204,7 @@ class Dataset(Summary, Convertible):
         facts = {"path": str(self._folder), **super()._facts(), "size": size}
         if self.resumed_partitions:
             facts["resumed"] = f"{self.resumed_partitions:,} partitions were there already"
+            del facts["time"]  # that of an earlier run, in whole or in part
         return facts
 
     def _provenance(self) -> dict[str, object]:
@@ -242,3 +244,11 @@ def open_dataset(path: PathLike, *, storage_options: StorageOptions = None) -> D
     folder = Location.of(path, storage_options)
     with folder.explaining_errors():
         return dataset_from(folder, read_manifest(folder))
+
+
+def resume(
+    path: PathLike, *, storage_options: StorageOptions = None, client: Any = None
+) -> Dataset:
+    """Finish or repair the dataset at `path` from what it records, or name the input it needs."""
+    folder = Location.of(path, storage_options)
+    return dataset_from(folder, *resuming.resume(folder, runner_for(client)))

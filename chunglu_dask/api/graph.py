@@ -21,6 +21,7 @@ from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.cluster.runner import LocalRunner, Runner
 from chunglu_dask.errors import InputError, one_of, warn, whole_number, yes_or_no
 from chunglu_dask.jobs import collect, stream
+from chunglu_dask.jobs.edge_weights import EdgeWeights, checked_edge_weights
 from chunglu_dask.jobs.ensemble import ensemble
 from chunglu_dask.jobs.plan import expected_bytes, plan_partitions
 from chunglu_dask.jobs.write import Writing
@@ -222,6 +223,7 @@ class RandomGraph(Described):
         overwrite: bool = False,
         *,
         both_directions: bool = False,
+        edge_weights: EdgeWeights = None,
         encoding: str = "delta",
         compression: str | None = None,
         storage_options: StorageOptions = None,
@@ -237,6 +239,8 @@ class RandomGraph(Described):
 
         Args:
             both_directions: Store each undirected edge as two rows; a loop stays one.
+            edge_weights: Add the column `weight`: "uniform" for reals above 0 and up to 1, or the
+                least and the greatest of whole numbers, such as (1, 255).
             encoding: "delta", or "plain" for readers older than Spark 3.3.
             compression: None, "snappy", "zstd", "gzip" or "lz4".
         """
@@ -244,7 +248,9 @@ class RandomGraph(Described):
         overwrite = yes_or_no("overwrite", overwrite)
         if both_directions and self.kind == DIRECTED:
             raise InputError("both_directions is for undirected and bipartite graphs.")
-        options = WriteOptions(both_directions, encoding, compression or "none")
+        options = WriteOptions(
+            both_directions, encoding, compression or "none", checked_edge_weights(edge_weights)
+        )
         folder, runner = Location.of(path, storage_options), runner_for(client)
         writing = Writing(
             self._model, self._seed_is_open, folder, options, overwrite, runner, partitions, scheme

@@ -1,12 +1,13 @@
 """The commands: options in, one library call, a result out."""
 
+import time
 from typing import Any
 
 import click
 
 import chunglu_dask as cl
 from chunglu_dask.cli.compare import compare
-from chunglu_dask.cli.datasets import export, report, verify
+from chunglu_dask.cli.datasets import export, report, say, size_of, verify
 from chunglu_dask.cli.options import (
     COLUMNS,
     DIALECT,
@@ -54,21 +55,39 @@ for command in (verify, report, export, compare):
 def generate(out: str, **values: Any) -> None:
     """Write a graph to the folder or URL OUT, as Parquet.
 
-    Run it again to finish an interrupted run or to repair a damaged file.
+    With OUT alone, finish an interrupted run or repair a damaged file.
     """
-    check_source(values)
+    options = {**PLANNING.given(values), **STORAGE.given(values), **WRITING.given(values)}
+    chosen = (value for group in (*_GRAPH, WRITING) for value in group.given(values).values())
+    is_described, started = any(value != () for value in chosen), time.perf_counter()
+    if is_described:
+        check_source(values)
     with running(values) as client:
-        options = {**WRITING.given(values), **PLANNING.given(values), **STORAGE.given(values)}
-        options.pop("parquet_encoding", None)
-        options.update(encoding(values, of_parquet=True))
-        dataset = build_graph(values).to_parquet(out, client=client, **options)
+        if is_described:
+            options.pop("parquet_encoding", None)
+            options.update(encoding(values, of_parquet=True))
+            dataset = build_graph(values).to_parquet(out, client=client, **options)
+        else:
+            dataset = cl.resume(out, client=client, **STORAGE.given(values))
         print_result(dataset, values)
+    say(f"{_deed(dataset)}: {size_of(dataset)}, in {time.perf_counter() - started:,.2f} s.")
     if not values["json"]:
         from chunglu_dask.storage.snippets import duckdb_query
 
         click.echo(
             f"\nQuery it with DuckDB, or read edges/ with Spark:\n  {duckdb_query(dataset.path)};"
         )
+
+
+def _deed(dataset: "cl.Dataset") -> str:
+    made = len(dataset.partitions) - dataset.resumed_partitions
+    if not dataset.resumed_partitions:
+        return f"Wrote {dataset._folder}"
+    if made:
+        return (
+            f"Completed {dataset._folder} with {made:,} of {len(dataset.partitions):,} partitions"
+        )
+    return f"Found all edges of {dataset._folder} there already"
 
 
 @chunglu.command()
@@ -107,6 +126,7 @@ def cluster(connection_file: str, idle_timeout: str, stop: bool, **values: Any) 
     with settings(values):
         if stop:
             cl.connect(connection_file).shutdown()
+            say(f"Stopped the cluster of {connection_file}.")
             return
         with (
             cl.mpi_client(idle_timeout=idle_timeout, **RANKS.given(values)) as client,

@@ -29,9 +29,9 @@ def verify(out: str, **values: Any) -> int:
         dataset = cl.open_dataset(out, **STORAGE.given(values))
         verification = dataset.verify(client)
         print_result(verification, values)
-    _say(f"Checked {dataset._folder}, {_size(dataset)}: {_verdict(verification)}.")
+    say(f"Checked {dataset._folder}, {size_of(dataset)}: {_verdict(verification)}.")
     if next(iter(verification.checks.values())):
-        _say(f"To repair the files, run: {generate_command(dataset._folder)}")
+        say(f"To repair the files, run: {generate_command(dataset._folder)}")
     return 0 if verification.ok else 1
 
 
@@ -51,7 +51,7 @@ def report(out: str, file: str, overwrite: bool, **values: Any) -> int:
         storage = STORAGE.given(values)
         dataset = cl.open_dataset(out, **storage)
         verification = dataset.report(file, client=client, overwrite=overwrite, **storage)
-    _say(f"Wrote {_name(redact(file))}: {_verdict(verification)}.")
+    say(f"Wrote {_name(redact(file))}: {_verdict(verification)}.")
     return 0 if verification.ok else 1
 
 
@@ -75,10 +75,10 @@ def export(
         storage = STORAGE.given(values)
         dataset = cl.open_dataset(out, **storage)
         written = dataset.export(file, format, labels=labels, overwrite=overwrite, **storage)
-    _say(f"Wrote {_name(written.path)}: {_size(dataset)}, as {written.format}.")
+    say(f"Wrote {_name(written.path)}: {size_of(dataset)}, as {written.format}.")
 
 
-def _say(line: str) -> None:
+def say(line: str) -> None:
     click.echo(line, err=True)  # standard output is for the result
 
 
@@ -86,7 +86,7 @@ def _name(file: str) -> str:
     return "to standard output" if file == "-" else file
 
 
-def _size(dataset: "cl.Dataset") -> str:
+def size_of(dataset: "cl.Dataset") -> str:
     return f"{dataset.num_nodes:,} nodes and {dataset.num_edges:,} edges"
 
 

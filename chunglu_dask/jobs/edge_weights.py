@@ -10,7 +10,8 @@ from chunglu_dask.choices import DIRECTED
 from chunglu_dask.errors import InputError, whole_number
 from chunglu_dask.kernels.edge_weights import MOST_VALUES, fill_integers, fill_reals
 from chunglu_dask.kernels.streams import seed_key
-from chunglu_dask.storage.manifest import Json
+from chunglu_dask.models.interface import Model
+from chunglu_dask.storage.parquet import WriteOptions
 
 UNIFORM = "uniform"
 EdgeWeights = str | tuple[int, int] | None
@@ -30,7 +31,7 @@ def checked_edge_weights(choice: Any) -> EdgeWeights:
 
 
 class Weigher:
-    """Gives edges their weights. Unless the graph is directed, the order of the ends is none."""
+    """Gives edges their weights. Unless the graph is directed, either end may come first."""
 
     def __init__(self, choice: str | Sequence[int], seed: int, kind: str) -> None:
         self.key = seed_key(seed, "edge weights")
@@ -48,7 +49,7 @@ class Weigher:
         return weights
 
 
-def recorded_weigher(manifest: Json) -> Weigher | None:
-    """Return what weighs the edges of a dataset, if they have weights."""
-    choice = manifest["recipe"].get("edge_weights")
-    return Weigher(choice, manifest["seed"], manifest["recipe"]["kind"]) if choice else None
+def weigher(model: Model, options: WriteOptions) -> Weigher | None:
+    """Return what weighs the edges, if they have weights."""
+    choice = options.edge_weights
+    return Weigher(choice, model.seed, model.sides.kind) if choice else None

@@ -9,6 +9,7 @@ from dask.delayed import Delayed, delayed
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.cluster.runner import Meter, Runner
 from chunglu_dask.cluster.tasks import shared
+from chunglu_dask.jobs.edge_weights import Weigher
 from chunglu_dask.jobs.recipe import weight_column
 from chunglu_dask.jobs.stream import Tally
 from chunglu_dask.models.interface import Model
@@ -23,6 +24,7 @@ from chunglu_dask.weights.labels import plain
 
 def write_partition(
     sampler: Sampler,
+    weigh: Weigher | None,
     stage: Stage,
     options: WriteOptions,
     meter: Meter,
@@ -33,7 +35,8 @@ def write_partition(
 
     def write(path: str) -> Json:
         tally = Tally(meter)
-        facts = write_edges(path, tally.passing(sampler.batches(partition)), options)
+        batches = tally.passing(sampler.batches(partition))
+        facts = write_edges(path, batches, options, sorted_rows=sampler.is_sorted, weigh=weigh)
         return {**facts, **tally.result()}
 
     meter(0)

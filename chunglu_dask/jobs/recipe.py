@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +14,7 @@ from dask.delayed import delayed
 from chunglu_dask.choices import BIPARTITE, DEFAULT_MODEL, DIRECTED, SIDE_NAMES
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.tasks import Compute
+from chunglu_dask.jobs.edge_weights import checked_edge_weights
 from chunglu_dask.jobs.stream import as_hex
 from chunglu_dask.models.interface import Model, Record, model_named
 from chunglu_dask.models.numbering import Numbering
@@ -114,6 +115,15 @@ def differences(recorded: Json, wanted: Json) -> Iterator[str]:
             yield f"{key} is {before[key]!r} there and {value!r} here"
 
 
+def recorded_options(manifest: Json) -> WriteOptions:
+    """Return how a dataset's files are laid down."""
+    recipe = manifest["recipe"]
+    layout = (recipe[key] for key in ("both_directions", "encoding", "compression"))
+    return replace(
+        WriteOptions(*layout), edge_weights=checked_edge_weights(recipe.get("edge_weights"))
+    )
+
+
 def weight_column(kind: str, side: int) -> str:
     """Return the column of `vertices/` that holds a side's requested weights."""
     return ("out_weight", "in_weight")[side] if kind == DIRECTED else "weight"
@@ -153,16 +163,27 @@ def _column(
 
 def recorded_model(folder: Location, manifest: Json) -> Model:
     """Return the graph that a dataset says it holds, without its labels."""
-    recipe, column = manifest["recipe"], partial(_column, folder, manifest)
-    weights = [
-        runs
-        if (runs := recorded_runs(source)) is not None
-        else PerNode(column(weight_column(recipe["kind"], side), pa.float64(), side))
-        for side, source in enumerate(manifest["inputs"])
-    ]
+    return model_from(record_of(folder, manifest))
+
+
+def model_from(record: Record, labels: bool = False) -> Model:
+    """Undo `describe`. Any `labels` come back as text."""
+    manifest, column = record
+    recipe = manifest["recipe"]
+
+    def weights(side: int, source: Json) -> Weights:
+        if (runs := recorded_runs(source)) is not None:
+            return runs
+        named = labels and recipe["sides"][side]["labels_digest"] is not None
+        return PerNode(
+            column(weight_column(recipe["kind"], side), pa.float64(), side),
+            column("label", pa.large_string(), side) if named else None,
+            source["origin"],
+        )
+
     return model_class(manifest).from_record(
-        record_of(folder, manifest),
-        sides=Sides(recipe["kind"], weights),
+        record,
+        sides=Sides(recipe["kind"], [weights(*each) for each in enumerate(manifest["inputs"])]),
         seed=manifest["seed"],
         shuffle_ids=recipe["shuffle_ids"],
         quiet=True,

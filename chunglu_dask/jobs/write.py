@@ -13,6 +13,7 @@ from functools import partial
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.errors import InputError, RunError
+from chunglu_dask.jobs.edge_weights import weigher
 from chunglu_dask.jobs.files import check_file, require_shared
 from chunglu_dask.jobs.parts import vertex_tasks, write_partition
 from chunglu_dask.jobs.plan import expected_bytes, plan_partitions
@@ -64,7 +65,8 @@ class Writing:
             self._agree_with(record or manifest, wanted)
             if manifest and not self.overwrite and not any(differences(manifest, wanted)):
                 return self._repair(manifest)
-            self._refuse_own_input()
+            if self.overwrite or folder.is_local or not record:  # else they stay where they are
+                self._refuse_own_input()
             self.model.sampler(self.runner)
         with folder.explaining_errors(_NOT_BEGUN), claimed(folder):
             stage, record = self._open_stage(wanted, planned)
@@ -181,15 +183,16 @@ class Writing:
         edges = range(parts) if only is None else [index for index in only if index < parts]
         chosen = [(index, partitions[index]) for index in edges]
         with self.runner.tracking("Writing", expected_total([p for _, p in chosen])) as meter:
-            results = []
-            if chosen:
-                sampler = self.model.sampler(self.runner)
-                work = partial(write_partition, sampler, stage, self.options, meter)
-                results = self.runner.map(work, chosen)
+            # Vertices come first: with them, a run can go on without its input.
             tasks = vertex_tasks(self.model, stage, self.options, self.runner)
             if only is not None:
                 tasks = [tasks[index - parts] for index in only if index >= parts]
             vertices = self.runner.compute(tasks) if tasks else []
+            results = []
+            if chosen:
+                sampler, weigh = self.model.sampler(self.runner), weigher(self.model, self.options)
+                work = partial(write_partition, sampler, weigh, stage, self.options, meter)
+                results = self.runner.map(work, chosen)
         return [receipt for receipt, _ in results] + vertices, sum(kept for _, kept in results)
 
     def _require_fingerprint(self, recorded: Json, fingerprint: str) -> None:

@@ -37,8 +37,8 @@ class Record(NamedTuple):
     """What a dataset knows of its graph."""
 
     manifest: Json
-    #: Gives a column of `vertices/` by its name and Arrow type, in the order of the weights.
-    column: Callable[[str, Any], Column]
+    #: `column(name, arrow_type, side=0)` of `vertices/`, in the order of the weights.
+    column: Callable[..., Column]
 
 
 class StoredGraph(NamedTuple):

@@ -101,9 +101,13 @@ class Stage:
         if discard:
             self._remove_parts(keep=set())
 
+    def receipt(self, path: str) -> Json | None:
+        """Return the receipt for `path`, if one was written."""
+        return read_json(self._receipt(path))
+
     def finished(self, path: str) -> Json | None:
         """Return the receipt for `path`, if the file is there and matches it."""
-        receipt = read_json(self._receipt(path))
+        receipt = self.receipt(path)
         return receipt if receipt and not file_problem(self.tables / path, receipt) else None
 
     def put(self, path: str, write: Callable[[str], Json]) -> Json:

@@ -7,6 +7,8 @@ from chunglu_dask.choices import SIDE_NAMES, UNDIRECTED
 from chunglu_dask.errors import CapWarning, warn
 from chunglu_dask.kernels.probability import ORIGINAL, probabilities
 from chunglu_dask.models.chung_lu.expected import neighbours
+from chunglu_dask.models.chung_lu.fitting import classes_of
+from chunglu_dask.models.chung_lu.matching import can_be_fitted
 from chunglu_dask.models.chung_lu.options import Options
 from chunglu_dask.models.sums import Bins
 from chunglu_dask.numerics import ordered_sum
@@ -36,13 +38,18 @@ def warn_of_cap(options: Options, sides: Sequence[Bins], expected_edges: float) 
     if share > _TOLERATED_LOSS:
         wanted, kept = degrees(side, sides[side].means)
         lost = ordered_sum((wanted - kept) * sides[side].counts) / (2 if undirected else 1)
+        advice = (
+            "To give every node its degree, use match_degrees=True (--match-degrees)."
+            if can_be_fitted(classes_of(sides, options.kind), options.loop_term)
+            else "These degrees are at or beyond what so few nodes can have: lower the largest "
+            "ones, or add nodes."
+        )
         warn(
             f"Probabilities are capped at 1, so the node of {SIDE_NAMES[options.kind][side]}weight "
             f"{_figure(sides[side].greatest[0])} expects only {_figure(hubs[side][1][0])} "
             f"neighbours instead of {_figure(hubs[side][0][0])}, {share:.1%} fewer, and the graph "
             f"loses {_figure(lost)} edges "
-            f"({lost / (lost + expected_edges):.1%}). To give every node its degree, use "
-            "match_degrees=True (--match-degrees).",
+            f"({lost / (lost + expected_edges):.1%}). {advice}",
             CapWarning,
         )
 

@@ -86,7 +86,7 @@ def match_degrees(plain: Fit, sides: Sides, compute: Compute) -> Fit:
         tasks = [[delayed(_tally)(nodes, hub_bins) for nodes in sides.runs(i)] for i in (0, 1)]
         bins = [tallies.bins() for tallies in compute([merged(chunks) for chunks in tasks])]
     try:
-        classes = _classes_of(bins, options.kind)
+        classes = classes_of(bins, options.kind)
         factors = fit_factors(classes, plain.total, options.variant_code, options.loop_term)
     except Unreachable as worst:
         asked = bins[worst.side].greatest[worst.index]
@@ -120,7 +120,8 @@ def _class_keys(nodes: Nodes, hub_bins: Sequence[int]) -> Ints:
     return keys
 
 
-def _classes_of(sides: Sequence[Bins], kind: str) -> list[Classes]:
+def classes_of(sides: Sequence[Bins], kind: str) -> list[Classes]:
+    """Return bins as the solver takes them."""
     if kind == UNDIRECTED:
         return [Classes(sides[0].means, sides[0].counts, np.arange(len(sides[0].keys)))]
     classes = []

@@ -98,6 +98,14 @@ def fit_factors(
     return _normalised(np.split(exps(best), cuts), sides, total)
 
 
+def can_be_fitted(sides: Sequence[Classes], loop_term: int) -> bool:
+    """Whether the quick conditions on the degrees hold, with room to spare."""
+    try:
+        return all(_supply(sides, index, loop_term) >= 1 + _MARGIN for index in range(len(sides)))
+    except Unreachable:
+        return False
+
+
 def _is_too_slow(errors: Sequence[float], weights: Sequence[Floats], variant: int) -> bool:
     """Whether the error falls about as 1 / steps, and at that rate would take too long."""
     steps = len(errors)
@@ -152,4 +160,5 @@ def _supply(sides: Sequence[Classes], index: int, loop_term: int) -> float:
     served = supply / np.cumsum(degrees * counts)
     if served.min() < 1 - _ACCEPTED:
         raise Unreachable(index, int(order[0]), degrees[0] * served.min())
-    return float(served.min())
+    # So many hubs that they can take every edge ask for all the supply in any graph.
+    return float(served[hubs <= other.degrees.max()].min(initial=np.inf))

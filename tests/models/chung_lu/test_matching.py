@@ -85,3 +85,12 @@ def test_a_large_threshold_sequence_is_refused_after_few_steps(kind, monkeypatch
 def test_a_small_threshold_sequence_keeps_the_edges_of_the_first_release():
     graph = cl.ChungLu(threshold_degrees(100), variant="maxent", match_degrees=True, seed=1)
     assert graph.summarize().fingerprint == "588d6a650c6bc76a"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_cap_advises_matching_only_where_that_works(kind):
+    with pytest.warns(cl.CapWarning, match="use match_degrees"):
+        make_graph(kind, possible := np.r_[30.0, 30, [2] * 60])
+    make_graph(kind, possible, match_degrees=True)
+    with pytest.warns(cl.CapWarning, match="lower the largest ones, or add nodes.$"):
+        make_graph(kind, np.full(10, 20.0))

@@ -203,7 +203,7 @@ class Dataset(Summary, Convertible):
         size = format_bytes(sum(entry["bytes"] for entry in self.manifest["files"]))
         facts = {"path": str(self._folder), **super()._facts(), "size": size}
         if self.resumed_partitions:
-            facts["resumed"] = f"{self.resumed_partitions:,} partitions were there already"
+            facts["resumed"] = f"{self.resumed_partitions:,} of the partitions, found finished"
             del facts["time"]  # that of an earlier run, in whole or in part
         return facts
 

@@ -45,8 +45,6 @@ def chunglu() -> None:
 
 
 chunglu.command_class = Command
-for command in (verify, report, export, compare):
-    chunglu.add_command(command)
 
 
 @chunglu.command()
@@ -110,6 +108,10 @@ def plan(**values: Any) -> None:
     check_source(values)
     with running(values) as client:
         print_result(build_graph(values).plan(client=client, **PLANNING.given(values)), values)
+
+
+for command in (verify, report, export, compare):  # the help lists them in this order
+    chunglu.add_command(command)
 
 
 @chunglu.command()

@@ -107,7 +107,9 @@ def _value(flag: str, metavar: str, text: str, kind: Any = str) -> tuple[str, st
 
 
 def _choice(flag: str, values: tuple[str, ...], text: str) -> tuple[str, str, dict[str, Any]]:
-    return flag, text, {"type": click.Choice(values)}
+    # The choices stand in the text, since beside the flag they would push all texts aside.
+    listed = f"{', '.join(values[:-1])} or {values[-1]}"
+    return flag, f"{listed}. {text}", {"type": click.Choice(values), "metavar": "NAME"}
 
 
 def _switch(flag: str, text: str) -> tuple[str, str, dict[str, Any]]:
@@ -119,7 +121,7 @@ SOURCE = Group(
     _value("--histogram", "FILE", "Rows of degree and count."),
     _value("--degrees", "FILE", "One degree for each node; - is standard input."),
     _value("--like", "FILE", "A graph whose degrees to take."),
-    _choice("--kind", choices.KINDS, "How to read --like, or what to make of --nodes."),
+    _choice("--kind", choices.KINDS, "For --like or --nodes."),
     _value("--nodes", "N", "This many nodes, with --mean-degree or --min-degree.", Count()),
     _value("--mean-degree", "D", "Their mean degree; if directed, out and in alike.", float),
     _value("--min-degree", "D", "Or the power law's lower end.", float),
@@ -195,7 +197,7 @@ WRITING = Group(
     _switch("--overwrite", "Replace a dataset that is there."),
     _switch("--both-directions", "Store each undirected edge as two rows."),
     _value("--edge-weights", "LAW", "Add weights: uniform, or whole ones as in 1-255.", Span()),
-    _choice("--parquet-encoding", choices.ENCODINGS, "plain suits old readers [default: delta]."),
+    _choice("--parquet-encoding", choices.ENCODINGS, "Old readers need plain [default: delta]."),
     _choice("--compression", choices.COMPRESSIONS, "[default: none]"),
 )
 PLANNING = Group(

@@ -38,7 +38,10 @@ def check_source(values: dict[str, Any]) -> None:
     """Refuse options that don't describe one source. This reads nothing, so it comes first."""
     given = {**SOURCE.given(values), **COLUMNS.given(values)}
     if not any(name in given for name in _FIRST):
-        raise click.UsageError("Give the degrees: --histogram, --degrees, --like or --nodes.")
+        raise click.UsageError(
+            "Give the degrees: --histogram, --degrees, --like or --nodes. Only a folder that is to "
+            "be finished or repaired needs none, and then takes no option of a graph."
+        )
     for names in (_FIRST, (*_SECOND, "kind"), ("mean_degree", "min_degree")):
         if len(chosen := [flag(name) for name in names if name in given]) > 1:
             raise click.UsageError(f"Give only one of {' and '.join(chosen)}.")

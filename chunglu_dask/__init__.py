@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from chunglu_dask.analysis.verify import Verification
     from chunglu_dask.api.boundaries import balanced_boundaries
     from chunglu_dask.api.chung_lu import ChungLu
+    from chunglu_dask.api.communities import BlockModel, PlantedCommunities
     from chunglu_dask.api.compare import compare
     from chunglu_dask.api.configuration import ConfigurationModel
     from chunglu_dask.api.dataset import Dataset, open_dataset, resume
@@ -24,11 +25,13 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `chunglu --help` loads neither numba nor Dask.
 _HOMES = {
+    "BlockModel": "api.communities",
     "ChungLu": "api.chung_lu",
     "Comparison": "analysis.compare",
     "ConfigurationModel": "api.configuration",
     "Dataset": "api.dataset",
     "Plan": "api.results",
+    "PlantedCommunities": "api.communities",
     "RandomGraph": "api.graph",
     "Summary": "api.results",
     "Verification": "analysis.verify",
@@ -47,6 +50,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "BlockModel",
     "CapWarning",
     "ChungLu",
     "Comparison",
@@ -54,6 +58,7 @@ __all__ = [
     "Dataset",
     "InputError",
     "Plan",
+    "PlantedCommunities",
     "RandomGraph",
     "RunError",
     "Summary",

@@ -1,0 +1,295 @@
+"""Graphs with communities."""
+
+import math
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pyarrow as pa
+
+from chunglu_dask.api.graph import RandomGraph, checked_seed
+from chunglu_dask.api.kinds import read_like, sides_of
+from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.choices import BIPARTITE, DIRECTED, UNDIRECTED
+from chunglu_dask.cluster.runner import LocalRunner
+from chunglu_dask.errors import InputError, require, whole_number, yes_or_no
+from chunglu_dask.models.communities.blocks import BlocksModel
+from chunglu_dask.models.communities.counts import EdgeCounts, as_edge_counts, count_edges
+from chunglu_dask.models.communities.model import CommunityModel
+from chunglu_dask.models.communities.ordering import MAX_NODES, Codes
+from chunglu_dask.models.communities.planted import PlantedModel
+from chunglu_dask.models.sides import Sides
+from chunglu_dask.readers import GraphDegrees, as_weights_object, read_communities
+from chunglu_dask.weights.checks import as_weights, show
+
+_DEFAULT_EXPONENT = 1.5
+
+
+class CommunityGraph(RandomGraph):
+    """The graphs of a model in which each node is in one community."""
+
+    _model: CommunityModel
+
+    def communities(self) -> Ints:
+        """Return each id's community."""
+        self._used_model()
+        return self._model.communities()
+
+    def probabilities(self, src: Any, dst: Any) -> Floats:
+        """Return the probability of an edge from each id of `src` to the one of `dst`."""
+        self._used_model()
+        ends = np.broadcast_arrays(np.asarray(src), np.asarray(dst))
+        for ids in ends:
+            if ids.size and (
+                ids.dtype.kind not in "iu" or ids.min() < 0 or ids.max() >= self.num_nodes
+            ):
+                raise InputError(f"Ids must be whole numbers from 0 to {self.num_nodes - 1:,}.")
+        sampler = self._model.sampler(LocalRunner(), invertible=True)
+        first, second = (ids.astype(np.int64).ravel() for ids in ends)
+        return sampler.probabilities(first, second).reshape(ends[0].shape)
+
+
+class PlantedCommunities(CommunityGraph):
+    """An undirected benchmark for clustering, after LFR and ABCD, with known communities.
+
+    Sizes are drawn from a power law. Then each node, the heaviest first, gets a random place in a
+    community that is large enough for it. So the communities follow the seed, and `expected_edges`
+    and the like are the means given these communities.
+
+    Each pair is an edge, independently, with probability `min(1, t_u * t_v)` within a community
+    and `min(1, b_u * b_v)` between two. `t` and `b` are fitted, so that the expected degrees are
+    the weights and the expected mixing is `mixing`. A `CapWarning` tells where they can't be.
+
+    Args:
+        weights: The expected degrees, in any form that `ChungLu` takes.
+        mixing: The expected share of edges that lie between communities, from 0 to 1.
+        min_size: The least size. By default it is just above the mean weight, and 10 or more.
+        max_size: The greatest size. By default there is room for the heaviest node.
+        size_exponent: A size has a probability in proportion to `size ** -size_exponent`.
+        sizes: Each community's size, instead of the three above.
+        seed: Any whole number from 0. By default one is drawn; see the attribute `seed`.
+        shuffle_ids: Number the nodes in a seeded random order.
+        scale: Must be 1.
+
+    Example:
+        >>> graph = PlantedCommunities([10] * 200, mixing=0.2, sizes=[50] * 4, seed=1)
+        >>> round(graph.expected_mixing, 2), round(graph.expected_edges)
+        (0.2, 1000)
+    """
+
+    _model: PlantedModel
+
+    def __init__(
+        self,
+        weights: Any,
+        *,
+        mixing: float = 0.3,
+        min_size: int | None = None,
+        max_size: int | None = None,
+        size_exponent: float = _DEFAULT_EXPONENT,
+        sizes: Any = None,
+        seed: int | None = None,
+        shuffle_ids: bool = False,
+        scale: int = 1,
+    ) -> None:
+        _refuse_scale(scale, "For a larger graph, give more weights, as power_law does.")
+        law = (min_size, max_size, size_exponent)
+        if sizes is not None and law != (None, None, _DEFAULT_EXPONENT):
+            raise InputError("Give either sizes, or min_size, max_size and size_exponent.")
+        least, most = (
+            None if size is None else whole_number(name, size, 1, MAX_NODES)
+            for name, size in (("min_size", min_size), ("max_size", max_size))
+        )
+        model = PlantedModel(
+            sides=sides_of(weights),
+            seed=checked_seed(seed),
+            shuffle_ids=yes_or_no("shuffle_ids", shuffle_ids),
+            mixing=_number("mixing", mixing, 1),
+            min_size=least,
+            max_size=most,
+            size_exponent=_number("size_exponent", size_exponent, 100),
+            sizes=None if sizes is None else _as_sizes(sizes),
+        )
+        super().__init__(model, seed_is_drawn=seed is None)
+
+    @classmethod
+    def like(cls, source: Any, kind: str | None = None, **options: Any) -> Self:
+        """Return a graph with the degrees of `source`, read as undirected, and new communities.
+
+        `source` and `options` are as for `ChungLu.like`.
+        """
+        if kind not in (None, UNDIRECTED):
+            raise InputError(
+                f"kind is {kind!r}, but planted communities are undirected. BlockModel "
+                "(--model blocks) can be directed."
+            )
+        found, own = read_like(cls, source, UNDIRECTED, options)
+        return cls(found.first, **own)
+
+    @property
+    def expected_mixing(self) -> float:
+        """The edges expected between communities, over all that are expected."""
+        self._used_model()
+        return self._model.expected_mixing
+
+
+class _Counted(NamedTuple):
+    """Communities that have been read, with the edges of the same graph."""
+
+    codes: Codes
+    names: pa.Array
+    counts: EdgeCounts
+
+
+class BlockModel(CommunityGraph):
+    """The degree-corrected stochastic block model, with no loops and no repeats.
+
+    A node `u` of community `r` and a node `v` of community `s` are an edge, independently, with
+    probability `min(1, t_u * t_v * o_rs)`. `t` and `o` are fitted, so that the expected degrees
+    are the weights and the expected edges between communities are `edge_counts`. A `CapWarning`
+    tells where they can't be.
+
+    Args:
+        weights: The expected degrees, in any form that `ChungLu` takes.
+        communities: Each node's, as a whole number or a name: an array, a mapping or Series by
+            label, or a file.
+        edge_counts: The number of edges between each two communities, and on the diagonal within
+            one. A dense or sparse matrix has the communities in ascending order, and is symmetric
+            or triangular. A data frame, or a mapping from pairs, names them.
+        seed: Any whole number from 0. By default one is drawn; see the attribute `seed`.
+        shuffle_ids: Number the nodes in a seeded random order.
+        scale: Must be 1.
+
+    Example:
+        >>> graph = BlockModel([3] * 20, [0] * 10 + [1] * 10, [[12, 6], [6, 12]], seed=1)
+        >>> round(graph.expected_edges)
+        30
+
+    After Karrer and Newman, "Stochastic blockmodels and community structure in networks", 2011.
+    """
+
+    _model: BlocksModel
+
+    def __init__(
+        self,
+        weights: Any,
+        communities: Any,
+        edge_counts: Any,
+        *,
+        seed: int | None = None,
+        shuffle_ids: bool = False,
+        scale: int = 1,
+    ) -> None:
+        _refuse_scale(scale, "For a larger graph, give more weights, communities and edges.")
+        sides, chosen = sides_of(weights), checked_seed(seed)
+        if isinstance(communities, _Counted):
+            codes, names, counts = communities
+        else:
+            labelled = next((side for side in sides if side.labels), sides[0])
+            codes, names = _read_communities(communities, labelled)
+            counts = as_edge_counts(edge_counts, names, sides.kind)
+        model = BlocksModel(
+            sides=sides,
+            seed=chosen,
+            shuffle_ids=yes_or_no("shuffle_ids", shuffle_ids),
+            codes=codes,
+            community_names=names,
+            counts=counts,
+        )
+        super().__init__(model, seed_is_drawn=seed is None)
+
+    @classmethod
+    def directed(
+        cls, out_weights: Any, in_weights: Any, communities: Any, edge_counts: Any, **options: Any
+    ) -> Self:
+        """Return a directed graph, with `edge_counts[r, s]` edges expected from `r` to `s`."""
+        sides = Sides(DIRECTED, [as_weights_object(out_weights), as_weights_object(in_weights)])
+        return cls(sides, communities, edge_counts, **options)
+
+    @classmethod
+    def like(cls, source: Any, communities: Any, kind: str | None = None, **options: Any) -> Self:
+        """Return a graph with the degrees of `source`, and its edges between communities.
+
+        `communities` may also name an attribute of the nodes. The rest is as for `ChungLu.like`.
+        """
+        found, own = read_like(cls, source, kind, options, keep_edges=True)
+        store = {
+            key: value for key, value in options.items() if key in ("storage_options", "encoding")
+        }
+        return cls._like_read(found, source, communities, store, **own)
+
+    @classmethod
+    def _like_read(
+        cls,
+        found: GraphDegrees,
+        source: Any,
+        communities: Any,
+        file_options: dict[str, Any] | None = None,
+        **options: Any,
+    ) -> Self:
+        """Like `like`, given what `read_graph` found in `source` with `keep_edges`."""
+        if found.kind == BIPARTITE:
+            raise InputError(
+                "This graph is bipartite, but a block model is undirected or directed. Give the "
+                "two sides different ids, and read it with kind='undirected' (--undirected)."
+            )
+        assert found.edges is not None
+        codes, names = _read_communities(
+            communities, found.first, graph=source, **file_options or {}
+        )
+        counts = count_edges(found.edges, codes, len(names), found.kind)
+        weights = [found.first] if found.second is None else [found.first, found.second]
+        return cls(Sides(found.kind, weights), _Counted(codes, names, counts), None, **options)
+
+    def community_names(self) -> list[Any]:
+        """Return the communities' names or numbers, in the order of the rows of `edge_counts`.
+
+        Where they are text, `communities` gives positions in this list.
+        """
+        names: list[Any] = self._model.names.to_pylist()
+        return names
+
+    def edge_counts(self) -> Any:
+        """Return the edges asked for between each two communities, as a SciPy `csr_array`."""
+        return self._as_matrix(self._model.counts)
+
+    def expected_edge_counts(self) -> Any:
+        """Return the edges expected between each two communities, as a SciPy `csr_array`."""
+        return self._as_matrix(self._model.expected_counts)
+
+    def _as_matrix(self, counts: EdgeCounts) -> Any:
+        sparse, size = require("scipy.sparse", "graphs"), len(self._model.names)
+        matrix = sparse.csr_array((counts.edges, counts[:2]), shape=(size, size))
+        return matrix.maximum(matrix.T) if self.kind == UNDIRECTED else matrix
+
+
+def _read_communities(source: Any, weights: Any, **options: Any) -> tuple[Codes, pa.Array]:
+    codes, names = read_communities(source, weights, **options)
+    as_type = pa.int64() if pa.types.is_integer(names.type) else pa.large_string()
+    return codes.astype(np.int32), names.cast(as_type)
+
+
+def _refuse_scale(scale: Any, advice: str) -> None:
+    if scale != 1:
+        raise InputError(
+            f"scale is {scale!r}, but graphs with communities can't be scaled: a node's copies "
+            f"could join its community or new ones, which are different graphs. {advice} ChungLu "
+            "and ConfigurationModel can scale."
+        )
+
+
+def _number(name: str, value: object, most: float) -> float:
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not 0 <= number <= most:
+        raise InputError(f"{name} is {value!r}, but must be a number from 0 to {most}.")
+    return number + 0.0
+
+
+def _as_sizes(sizes: Any) -> Ints:
+    values = as_weights(sizes, lambda index: f"sizes[{index}]", "size")
+    for index in np.flatnonzero((values < 1) | (values > MAX_NODES) | (values % 1 != 0))[:1]:
+        raise InputError(
+            f"sizes[{index}] is {show(values[index])}, but must be a whole number from 1 to "
+            f"{MAX_NODES:,}."
+        )
+    return values.astype(np.int64)

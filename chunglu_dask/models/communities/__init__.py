@@ -1,0 +1,1 @@
+"""Graphs with communities: Chung-Lu graphs on disjoint rectangles of pairs."""

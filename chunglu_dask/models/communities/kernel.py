@@ -12,7 +12,7 @@ import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.compiler import inline, kernel, step
-from chunglu_dask.intrinsics import prefetch
+from chunglu_dask.compiler.intrinsics import prefetch
 from chunglu_dask.kernels.streams import Key, fill_uniform, piece_key, uniform
 from chunglu_dask.models.communities.rectangles import (
     DENSE_Q,

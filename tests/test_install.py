@@ -13,7 +13,7 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from support import ROOT
+from support import CHUNGLU, ROOT
 
 import chunglu_dask as cl
 
@@ -21,6 +21,15 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
 
 JOB = "--nodes", "100k", "--mean-degree", "20", "--exponent", "2.5", "--seed", "1", "--json"
 ORDINARY_USER = {"user": 65534, "group": 65534, "extra_groups": []} if os.getuid() == 0 else {}
+
+
+MODELS = {
+    "chung-lu": ("--like", "graph.txt", "--edge-weights", "uniform"),
+    "rewire": ("--like", "graph.txt", "--model", "configuration"),
+    "erase": ("--like", "graph.txt", "--repeats", "erase", "--scale", "10"),
+    "planted": ("--nodes", "1k", "--mean-degree", "10", "--mixing", "0.3"),
+    "blocks": ("--like", "graph.txt", "--communities", "communities.txt"),
+}
 
 
 def run(*command, status=0, **options):
@@ -36,6 +45,19 @@ def install(folder, *requirements, python=sys.executable):
     # Copies, since a link would share its permissions with uv's cache.
     run(*uv, "pip", "install", "--link-mode", "copy", "--python", folder, *requirements)
     return folder / "bin"
+
+
+def assert_each_model_runs(chunglu, **place):
+    """Each gives the graph that it gives here."""
+    folder = place["cwd"]
+    edges = cl.ConfigurationModel([6] * 100, seed=1).edges()
+    (folder / "graph.txt").write_text("".join(f"{u} {v}\n" for u, v in edges))
+    (folder / "communities.txt").write_text("".join(f"{u} {u % 3}\n" for u in range(100)))
+    for name, options in MODELS.items():
+        options = (*options, "--seed", "1", "--json")
+        there = run(chunglu, "generate", name, *options, **place)
+        here = run(*CHUNGLU, "generate", f"{name}-here", *options, cwd=folder)
+        assert json.loads(there.stdout)["fingerprint"] == json.loads(here.stdout)["fingerprint"]
 
 
 def python_for_anyone():
@@ -88,6 +110,7 @@ def test_a_read_only_wheel_serves_an_ordinary_user_with_no_home(wheel, fingerpri
     assert made["fingerprint"] == fingerprint
     assert (open_folder / "out").stat().st_uid != 0
     assert list(open_folder.glob("chunglu-dask-cache-*/*/*/*.nbi"))
+    assert_each_model_runs(chunglu, **place)
     refused = run(chunglu, "report", "out", "page.html", status=2, **place)
     assert "pip install" in refused.stderr
     assert "[plot]" in refused.stderr
@@ -113,3 +136,4 @@ def test_a_git_url_with_the_lowest_declared_versions_gives_the_same_graph(finger
     ranks = run(*mpiexec, chunglu, "summarize", *JOB, "--mpi", cwd=tmp_path)
     assert {json.loads(done.stdout)["fingerprint"] for done in (local, ranks)} == {fingerprint}
     run(chunglu, "verify", "out", cwd=tmp_path)
+    assert_each_model_runs(chunglu, cwd=tmp_path)

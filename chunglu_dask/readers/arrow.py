@@ -24,7 +24,8 @@ def text_array(texts: Sequence[str]) -> pa.Array:
 
 
 def from_numpy(values: NDArray[Any]) -> pa.Array:
-    """Return NumPy integers or floats as an Arrow array."""
+    """Return NumPy numbers as an Arrow array, and booleans as 0 and 1."""
+    values = values.view(np.uint8) if values.dtype.kind == "b" else values
     dtype = np.dtype(np.float64) if values.dtype.kind == "f" else values.dtype.newbyteorder("=")
     buffer = pa.py_buffer(np.ascontiguousarray(values, dtype))
     return pa.Array.from_buffers(pa.from_numpy_dtype(dtype), len(values), [None, buffer])

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from chunglu_dask.arrays import Ints
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.arrow import TEXT, first_null, from_numpy, matches, text_array, to_numpy
 from chunglu_dask.weights.checks import Where
@@ -70,6 +71,14 @@ def labels_of_objects(items: Sequence[Any]) -> pa.Array:
     if all(isinstance(item, int | np.integer) and -(2**63) <= item < 2**63 for item in items):
         return from_numpy(np.array(items, np.int64))
     return text_array([str(item) for item in items])
+
+
+def number_ids(ids: pa.Array) -> tuple[pa.Array, Ints]:
+    """Return the distinct `ids` in order, as int64 if they can be, and each one's place in them."""
+    integers = as_integers(ids)
+    encoded = (ids if integers is None else integers).dictionary_encode()
+    order = pc.sort_indices(encoded.dictionary)
+    return encoded.dictionary.take(order), np.argsort(to_numpy(order))[to_numpy(encoded.indices)]
 
 
 def first_repeat(labels: pa.Array) -> tuple[int, int] | None:

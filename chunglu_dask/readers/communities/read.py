@@ -16,7 +16,7 @@ from chunglu_dask.readers.degrees.objects import collect, is_instance
 from chunglu_dask.readers.formats import find_format
 from chunglu_dask.readers.graphs.dataset import dataset_labels, is_dataset, vertex_column
 from chunglu_dask.readers.graphs.edges import numbered
-from chunglu_dask.readers.labels import as_integers, labels_of_objects
+from chunglu_dask.readers.labels import as_integers, labels_of_objects, number_ids
 from chunglu_dask.readers.networks.files import file_network
 from chunglu_dask.readers.networks.network import Network
 from chunglu_dask.readers.networks.node_link import json_network
@@ -186,11 +186,7 @@ def _assign(nodes: pa.Array, communities: pa.Array, labels: pa.Array, name: str)
     if as_integers(names.take(from_numpy(np.flatnonzero(~absent)))) is None:
         absent = matches(names, "|nan|NaN|<NA>|#N/A")
     kept = np.flatnonzero((positions >= 0) & ~absent)
-    names, members = names.take(from_numpy(kept)), positions[kept]
-    integers = as_integers(names)
-    names = names if integers is None else integers
-    distinct = names.unique().take(pc.sort_indices(names.unique()))
-    given = to_numpy(pc.index_in(names, distinct))
+    (distinct, given), members = number_ids(names.take(from_numpy(kept))), positions[kept]
     codes = np.full(len(labels), -1, np.int64)
     codes[members] = given
     strangers = np.flatnonzero(positions < 0)

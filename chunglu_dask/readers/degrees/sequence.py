@@ -217,6 +217,9 @@ def _loaded_weights(table: Table, weight: int, label: _Label | None) -> Weights:
     weights = as_weights(to_floats(columns[0], where, "weight", table.style), where)
     if not label:
         doubt_pandas_header(table, [weights])
+        _doubt_count_on_top(table, weights)
+    elif columns[1][:2].to_pylist() == ["0", "0"]:
+        doubt_pandas_header(table, [np.zeros(len(weights)), weights])
     if label and ends_with_summary(columns[1], weights, where):
         weights, columns = weights[:-1], [column[:-1] for column in columns]
     labels = _labels(table, columns[1], label, where) if label else None
@@ -225,6 +228,17 @@ def _loaded_weights(table: Table, weight: int, label: _Label | None) -> Weights:
     return PerNode(
         MemoryColumn(weights), None if labels is None else MemoryColumn(labels), table.name
     )
+
+
+def _doubt_count_on_top(table: Table, weights: Floats) -> None:
+    """Warn of a first value that counts the others and is far above them, unless they're a star."""
+    rest = weights[1:]
+    is_count = table.header_guessed and not table.names and weights[0] == len(rest) >= 10
+    if is_count and rest.min() < rest.max() <= 0.75 * len(rest):
+        warn(
+            f"{table.name}: the first value, {len(rest)}, may be the number of nodes. "
+            "Give --header if so, and --no-header if not. It is read as a weight."
+        )
 
 
 def _lazy_weights(table: Table, weight: int, label: _Label | None) -> Weights | None:

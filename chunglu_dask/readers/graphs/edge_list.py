@@ -12,6 +12,7 @@ from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers.arrow import TEXT, from_numpy, matches, to_numpy
 from chunglu_dask.readers.graphs import evidence
 from chunglu_dask.readers.graphs.edges import Pairs, Rows, numbered
+from chunglu_dask.readers.graphs.first_row import check_first_row
 from chunglu_dask.readers.graphs.ids import checked_batches, read_ends
 from chunglu_dask.readers.graphs.matrices import table_matrix
 from chunglu_dask.readers.graphs.numbering import compact
@@ -19,7 +20,7 @@ from chunglu_dask.readers.labels import as_integers, require_present
 from chunglu_dask.readers.lookalikes import konect_kind
 from chunglu_dask.readers.names import direction, endpoint_columns, is_numbered_pair, plain, role
 from chunglu_dask.readers.options import SPACES, Options
-from chunglu_dask.readers.tables.table import Batch, ColumnKey, Table
+from chunglu_dask.readers.tables.table import Batch, ColumnKey, JoinedColumns, Table
 
 #: Two ends, a weight and a time. More columns without names may be anything.
 _MOST_UNNAMED_COLUMNS = 4
@@ -42,8 +43,11 @@ def table_rows(
     )
     named = endpoint_columns(table.names or [])
     forced = options.format == "matrix"
-    if (forced or not (chosen or konect or named)) and (matrix := table_matrix(table, forced)):
+    is_open = not (chosen or konect or (named and len(table.kinds) <= _MOST_UNNAMED_COLUMNS))
+    if (forced or is_open) and (matrix := table_matrix(table, forced)):
         return matrix
+    if columns is not None and (joined := JoinedColumns.of(table, columns)):
+        table, columns = joined, (0, 1)
     pair = table.find_pair(columns) if columns is not None else named or _first_columns(table)
     declared = konect or _gephi_kind(table, kind)
     description = f"{'a KONECT' if konect else 'an'} edge list ({table.description})"
@@ -66,7 +70,9 @@ def table_rows(
     if not konect:
         if not (chosen or named):
             evidence.check_columns(table, pair, ends, kind)
-        evidence.check_first_row(table, ends, chosen)
+        elif not chosen and kind != "bipartite":
+            evidence.doubt_named_columns(table, pair, ends)
+        check_first_row(table, ends, chosen)
         if not (kind or declared or named):
             evidence.doubt_one_side(table, ends)
     _compare_with_snap_comment(table.name, table.comments, ends.rows)
@@ -111,7 +117,7 @@ def node_numbers(batch: Batch, column: int, nodes: int, place: str) -> NDArray[A
     raise InputError(
         f'{batch.where(index)}: node "{ids[index].as_py()!s:.60}" is not a number from 1 to '
         f"{nodes:,}, as {place.rpartition(', ')[2]} declares. To read the rows as they stand, "
-        "give --format text and --columns."
+        "give --format text, with --columns and --skip-rows."
     )
 
 

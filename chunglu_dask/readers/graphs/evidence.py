@@ -1,23 +1,24 @@
-"""Whether the rows of an edge list bear out what was guessed about its columns and first row.
+"""Whether the rows of an edge list bear out what was guessed about its columns.
 
 Evidence against a guess is an error, and a doubt is a warning. Each names the option that
 settles it, and is not looked for once that option is given.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers.arrow import TEXT, is_number, matches, to_numpy
-from chunglu_dask.readers.graphs.ids import Ends
+from chunglu_dask.readers.graphs.ids import Ends, refuse_joined_ids
 from chunglu_dask.readers.labels import as_integers
 from chunglu_dask.readers.lookalikes import ROWS_FOR_A_PATTERN, looks_like_histogram
-from chunglu_dask.readers.names import role
+from chunglu_dask.readers.names import is_numbered_pair, role
 from chunglu_dask.readers.options import SPACES
 from chunglu_dask.readers.tables.table import Table
 from chunglu_dask.readers.tables.text_table import TextTable
@@ -72,17 +73,61 @@ def sample_columns(table: Table) -> dict[int, Column]:
 
 
 def best_fit(columns: dict[int, Column]) -> Fit | None:
-    """Return the pair of columns that shares most of its ids, by more than chance or copying."""
-    fits = []
+    """Return the pair of columns that shares most of its ids."""
+    return max(_fits(columns), key=lambda f: f.overlap * min(f.shared, _HANDFUL), default=None)
+
+
+def _fits(columns: dict[int, Column]) -> Iterator[Fit]:
+    """Yield the pairs of columns that share ids, by more than chance or copying."""
     for (i, a), (j, b) in combinations(columns.items(), 2):
         shared = int(np.count_nonzero(to_numpy(pc.is_in(a.distinct, b.distinct))))
         overlap = shared / max(len(a.distinct), len(b.distinct))
         least = 3 if is_number(a.values.type) else 1 + (overlap == 1)
-        if shared >= least and (overlap >= 0.01 or shared >= 10):
-            same = a.values.type == b.values.type and to_numpy(pc.equal(a.values, b.values))
-            if np.mean(same) < 0.5:
-                fits.append(Fit(overlap, shared, (i, j)))
-    return max(fits, key=lambda fit: fit.overlap * min(fit.shared, _HANDFUL), default=None)
+        if shared >= least and (overlap >= 0.01 or shared >= 10) and _loops(a, b).mean() < 0.5:
+            yield Fit(overlap, shared, (i, j))
+
+
+def _loops(a: Column, b: Column) -> NDArray[np.bool_]:
+    if a.values.type != b.values.type:
+        return np.zeros(len(a.values), bool)
+    return to_numpy(pc.equal(a.values, b.values))
+
+
+def _wasted(a: Column, b: Column) -> int:
+    """Count the rows that would be loops or repeats."""
+    first, second = (to_numpy(c.values.dictionary_encode().indices) for c in (a, b))
+    keys = np.sort((first.astype(np.int64) << 32 | second)[~_loops(a, b)])
+    return len(first) - int(np.count_nonzero(np.diff(keys, prepend=-1)))
+
+
+def doubt_named_columns(table: Table, pair: tuple[int, int], ends: Ends) -> None:
+    """Doubt names such as "from" and "to" if two columns before them do far better as ends."""
+    if min(pair) < 2:
+        return
+    before = {i: column for i, column in sample_columns(table).items() if i < min(pair)}
+    best, overlap = best_fit(before), _overlap(ends)
+    if best and best.shared > 5 and best.overlap >= max(0.25, 3 * overlap):
+        warn(_message(table, pair, _shares(overlap, best), best.pair))
+
+
+def _message(table: Table, pair: Sequence[int], why: str, other: Sequence[int]) -> str:
+    return (
+        f"{table.name}: the ends of the edges may not be {table.column(pair[0])} and "
+        f"{table.column(pair[1])}, since {why}. Give --columns {other[0]} {other[1]} if those are "
+        f"the ends, and --columns {pair[0]} {pair[1]} if not."
+    )
+
+
+def _overlap(ends: Ends) -> float:
+    first, second = ends.used(0), ends.used(1)
+    return float(np.count_nonzero(first & second) / max(first.sum(), second.sum()))
+
+
+def _shares(overlap: float, best: Fit) -> str:
+    return (
+        f"they share {overlap:.0%} of their ids, and the columns {best.pair[0]} and "
+        f"{best.pair[1]} share {best.overlap:.0%}"
+    )
 
 
 def check_columns(table: Table, pair: tuple[int, int], ends: Ends, kind: str | None) -> None:
@@ -94,14 +139,15 @@ def check_columns(table: Table, pair: tuple[int, int], ends: Ends, kind: str | N
         found = _better_pair(columns, pair, ends)
     if not (found and found[2]):
         _refuse_other_tables(table, pair, ends, keep)
+        if kind != "bipartite":
+            refuse_joined_ids(table, pair, ends)
+            found = found or _cleaner_pair(columns, pair)
     if not (found := found or _handful(columns, pair, ends)):
         return
     why, other, is_sure = found
-    message = (
-        f"{table.name}: the ends of the edges may not be {table.column(pair[0])} and "
-        f"{table.column(pair[1])}, since {why}. Give --columns {other[0]} {other[1]} if those are "
-        f"the ends, and {keep} if not."
-    )
+    message = _message(table, pair, why, other)
+    if len(table.kinds) == 4 and other[1] - other[0] == 2 and not table.names:
+        message += " If each name takes two columns, give --columns 0+1 2+3."
     first = columns.get(0)
     if isinstance(table, TextTable):
         if first and len(first.distinct) == len(first.values):
@@ -142,10 +188,9 @@ def _better_pair(columns: dict[int, Column], pair: tuple[int, int], ends: Ends) 
     if best is None or set(best.pair) == set(pair):
         return None
     # The top of a sorted file has few first ends, so the guess is judged on all rows.
-    first, second = ends.used(0), ends.used(1)
-    sizes = dict(zip(pair, (int(first.sum()), int(second.sum())), strict=True))
-    overlap = np.count_nonzero(first & second) / max(sizes.values())
-    if best.overlap < 2 * overlap:
+    sizes = {position: int(ends.used(end).sum()) for end, position in enumerate(pair)}
+    overlap, is_star = _overlap(ends), sorted(sizes.values()) == [1, ends.rows]
+    if best.overlap < 2 * overlap or (is_star and (best.overlap < 0.5 or best.shared <= 5)):
         return None
     fewest = min(size for position, size in sizes.items() if position not in best.pair)
     new = min((columns[c] for c in best.pair if c not in pair), key=lambda c: len(c.distinct))
@@ -156,13 +201,26 @@ def _better_pair(columns: dict[int, Column], pair: tuple[int, int], ends: Ends) 
     is_sure = is_sure or (is_varied and best.overlap >= 0.5)
     if not is_sure and not (is_varied and (best.overlap >= 0.25 or commonest < 0.02)):
         return None
-    why = (
-        f"they share {overlap:.0%} of their ids, and the columns {best.pair[0]} and "
-        f"{best.pair[1]} share {best.overlap:.0%}"
-    )
+    why = _shares(overlap, best)
     if best.pair == (pair[0], pair[1] + 1):
         why += ". The column between may be the type of an edge, as in SIF"
     return why, best.pair, bool(is_sure and best.overlap >= 3 * overlap)
+
+
+def _cleaner_pair(columns: dict[int, Column], pair: tuple[int, int]) -> _Finding:
+    """Numbers that aren't ids may be among them, but then make loops and repeats by chance."""
+    if not all(position in columns for position in pair):
+        return None
+    rows, fits = len(columns[pair[0]].values), {fit.pair: fit for fit in _fits(columns)}
+    least = max(0.25, 0.7 * fits[pair].overlap if pair in fits else 0)
+    for fit in (fit for fit in fits.values() if fit.pair != pair and fit.overlap >= least):
+        a, b = (columns[position] for position in fit.pair)
+        if max(len(a.distinct), len(b.distinct)) < 0.8 * rows and not _wasted(a, b):
+            wasted = _wasted(*(columns[position] for position in pair))
+            if wasted >= max(3, rows // 50):
+                why = f"{wasted / rows:.0%} of the rows are then loops or repeats"
+                return why, fit.pair, False
+    return None
 
 
 def _handful(columns: dict[int, Column], pair: tuple[int, int], ends: Ends) -> _Finding:
@@ -173,6 +231,8 @@ def _handful(columns: dict[int, Column], pair: tuple[int, int], ends: Ends) -> _
     if count > _HANDFUL or ends.used(pair.index(few)).sum() > _HANDFUL:
         return None
     if count > 1 and np.count_nonzero(ends.used(0) & ends.used(1)) * 2 >= len(ends.labels):
+        return None
+    if count == 1 and len(columns[many].distinct) == rows:  # a star
         return None
     collapses = 2 * count * len(columns[many].distinct) <= rows
     for position, column in columns.items():
@@ -214,58 +274,14 @@ def _refuse_other_tables(table: Table, pair: tuple[int, int], ends: Ends, keep: 
             )
 
 
-def check_first_row(table: Table, ends: Ends, chosen: bool) -> None:
-    """Refuse or doubt a first row that was taken for an edge, but may be a header."""
-    labels, rows = ends.labels, ends.rows
-    if table.names or not table.header_guessed or rows < 3:
-        return
-    top = [int(ids[0]) for ids in ends.pairs[0]]
-    first, second = (labels[number].as_py() for number in top)
-
-    def uses(number: int) -> int:
-        return sum(int(np.count_nonzero(ids == number)) for pair in ends.pairs for ids in pair)
-
-    is_sure = not chosen
-    if labels.type == TEXT:
-        doubt = len(labels) < 2 * rows and top[0] != top[1] and uses(top[0]) == uses(top[1]) == 1
-        what = "names no node of the other rows, so it may be a header"
-        is_sure = is_sure and table.style.sep != SPACES  # NetworkX writes no header
-    elif (first, second) == (0, 1) and table.style.sep != SPACES:
-        # In a tree, and so in a path, node 0 may well be a leaf.
-        doubt = uses(top[0]) == 1 and len(labels) < 2 * rows
-        doubt = doubt and (uses(top[1]) == 1 or rows > max(len(labels), 10))
-        what, is_sure = "may be the header that pandas writes", False
-    else:
-        # The number of nodes is at least the last id, and that of the edges may be no id at all.
-        last = max([len(labels) - 2, *set(labels[-3:].to_pylist()) - {first, second}])
-        doubt = rows > 5 and (
-            (last <= first and second == rows - 1)
-            or (last <= first and 2 * second == rows - 1 and uses(top[1]) == 1)
-            or (last <= second and first == rows - 1 and uses(top[0]) == 1)
-            or (last <= first == second and rows - 1 == _third_on_top(table))
-        )
-        what = "may give the numbers of nodes and edges"
-    if doubt:
-        message = (
-            f'{table.name}: the first row, "{first!s:.40}" and "{second!s:.40}", {what}. '
-            "Give --header if so, and --no-header if it is an edge."
-        )
-        if is_sure:
-            raise InputError(message)
-        warn(f"{message} It is read as an edge.")
-
-
-def _third_on_top(table: Table) -> int | None:
-    third = as_integers(table.top([2], 1)[0]) if len(table.kinds) == 3 else None
-    return None if third is None else int(third[0].as_py())
-
-
 def doubt_one_side(table: Table, ends: Ends) -> None:
     """Warn if each end counts its own nodes from the same number, as users and films do."""
     if ends.labels.type == TEXT or ends.rows < 10 or ends.labels[0].as_py() not in (0, 1):
         return
     tops = [max(int(pair[end].max()) for pair in ends.pairs) + 1 for end in (0, 1)]
-    if min(tops) < 3 or max(tops) < 1.2 * min(tops):
+    names = (table.names or [])[:2]
+    two_nouns = set(map(role, names)) == {"id"} and not is_numbered_pair(names)
+    if min(tops) < 3 or (max(tops) < 1.2 * min(tops) and not two_nouns):
         return
     small, large = (ends.used(int(end)) for end in np.argsort(tops))
     size = min(tops)
@@ -274,7 +290,8 @@ def doubt_one_side(table: Table, ends: Ends) -> None:
     # Two sides meet at equal numbers by chance, where one set of nodes seldom has loops.
     loops = sum(int(np.count_nonzero(a == b)) for a, b in ends.pairs)
     by_chance = ends.rows / max(tops)
-    if loops or (by_chance < 4 and ends.rows >= ROWS_FOR_A_PATTERN and large.all()):
+    is_telling = ends.rows >= ROWS_FOR_A_PATTERN and large.all() and max(tops) >= 1.2 * size
+    if loops or (by_chance < 4 and is_telling):
         warn(
             f"{table.name}: each column numbers its nodes from {ends.labels[0].as_py()}, up to "
             f"{ends.labels[tops[0] - 1].as_py():,} and {ends.labels[tops[1] - 1].as_py():,}, so "

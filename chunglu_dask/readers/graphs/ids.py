@@ -19,14 +19,15 @@ from chunglu_dask.readers.names import endpoint_columns
 from chunglu_dask.readers.options import Options
 from chunglu_dask.readers.tables.dialect import cells_of
 from chunglu_dask.readers.tables.numerals import MISSING
+from chunglu_dask.readers.tables.records import is_comment
 from chunglu_dask.readers.tables.table import Batch, Table
 from chunglu_dask.readers.tables.text_table import TextTable
 
 #: What programs write for no value, where it is seldom also a name.
-_NO_NAME = r"NA|N/A|#N/A|NaN|nan|NULL|null|None|<NA>|\\N"
+_NO_NAME = r"NA|N/A|n/a|#N/A|NaN|nan|NULL|null|None|<NA>|\\N"
 _WHOLE = r"-?[0-9]+(?:\.0+)?"
 #: Marks that belong between the ids rather than to them.
-_STRAY = ",;:|()[]{}\"'"
+_STRAY = ",;:|()[]{}\"'.\u200b"
 
 
 class Ends(NamedTuple):
@@ -68,12 +69,22 @@ def read_ends(table: Table, pair: Sequence[int], options: Options, chosen: bool)
 
     If the user has `chosen` the columns, numbers and words may be mixed in them.
     """
+    if not (ends := _integer_ends(table, pair, options)):
+        names = map(_as_names, _columns(table, pair, options))
+        ends = _check_names(table, pair, Ends(*number_by_hashing(names)), options, chosen)
+    elif options.missing != "keep" and ends.labels[:2].to_pylist() in ([-1, 0], [-1, 1]):
+        absent = to_numpy(ends.labels) < 0
+        ends = _without_missing(table, pair, ends, absent, options.missing == "drop", True)
+    if isinstance(table, TextTable) and options.comment is None:
+        _doubt_skipped_lines(table, pair, ends.labels)
+    return ends
+
+
+def _integer_ends(table: Table, pair: Sequence[int], options: Options) -> Ends | None:
     ends: list[NDArray[Any]] = []
     for ids in _columns(table, pair, options):
         if ids.null_count or (integers := as_integers(ids)) is None:
-            ends.clear()
-            names = map(_as_names, _columns(table, pair, options))
-            return _check_names(table, pair, Ends(*number_by_hashing(names)), options, chosen)
+            return None
         ends.append(compact(to_numpy(integers)))
     if not ends:
         raise InputError(f"{table.name} has no rows of data.")
@@ -97,14 +108,14 @@ def _check_names(
 ) -> Ends:
     ends = _without_headers(table, pair, ends)
     if ends.labels.type == TEXT and options.missing != "keep":
-        ends = _without_missing(table, pair, ends, options.missing == "drop", chosen)
+        among_numbers = all(table.kinds[column] == "number" for column in pair)
+        absent = matches(ends.labels, MISSING if among_numbers else f"|{_NO_NAME}|-|\\?")
+        if absent.any():
+            ends = _without_missing(table, pair, ends, absent, options.missing == "drop", chosen)
     if ends.labels.type != TEXT:
         return ends
-    if isinstance(table, TextTable):
-        if options.sep is None:
-            _refuse_stray_marks(table, pair, ends.labels)
-        if options.comment is None:
-            _doubt_skipped_lines(table, pair, ends.labels)
+    if isinstance(table, TextTable) and options.sep is None:
+        _refuse_stray_marks(table, pair, ends.labels)
     if not chosen and "number" in (table.kinds[column] for column in pair):
         _refuse_stray_words(table, pair, ends, options.missing == "keep")
     return ends
@@ -131,23 +142,27 @@ def _without_headers(table: Table, pair: Sequence[int], ends: Ends) -> Ends:
 
 
 def _without_missing(
-    table: Table, pair: Sequence[int], ends: Ends, drop: bool, chosen: bool
+    table: Table,
+    pair: Sequence[int],
+    ends: Ends,
+    absent: NDArray[np.bool_],
+    drop: bool,
+    chosen: bool,
 ) -> Ends:
     among_numbers = all(table.kinds[column] == "number" for column in pair)
-    absent = matches(ends.labels, MISSING if among_numbers else f"|{_NO_NAME}")
-    if not absent.any():
-        return ends
     if not drop:
         word = _first(ends.labels, absent)
         # A format with types has its own nulls, and NA among codes of two letters is Namibia.
         quoted = table.is_quoted(word) if isinstance(table, TextTable) else True
         if not among_numbers and (quoted or matches(ends.labels, "[A-Z]{2}").all()):
             return ends
+        if word in ("-", "?") and matches(ends.labels, r"[[:punct:]]+").sum() > 1:
+            return ends  # marks are nodes in a graph of words
         doubt = f'{_place(table, pair, word)}: node id "{word}" may stand for a missing value'
         cure = "Give --missing drop if it does, and --missing keep if it is a name."
         if among_numbers and not chosen:
             raise InputError(f"{doubt}. {cure}")
-        if quoted is not False:
+        if quoted is not False or ends.labels.type != TEXT:
             warn(f"{doubt}, but is read as a node. {cure}")
             return ends
         absent = _among(ends.labels, [word])
@@ -179,50 +194,97 @@ def _refuse_stray_marks(table: Table, pair: Sequence[int], labels: pa.Array) -> 
         return
     codes = to_numpy(cores.dictionary_encode().indices)
     twins = marked & (np.bincount(codes)[codes] > 1) & matches(cores, ".+")
-    if 10 * twins.sum() < len(labels) or twins.sum() < 2:
-        twins &= matches(cores, _WHOLE)
+    is_sure = 10 * twins.sum() >= len(labels) and twins.sum() > 1
+    if not is_sure and (numbers := twins & matches(cores, _WHOLE)).any():
+        twins, is_sure = numbers, True
+    elif not is_sure:  # "Inc." and "(x)" are names, unless they have what sets cells apart
+        twins &= matches(labels, ".*[,;|\u200b]|\u200b.*")
     if twins.any():
         word = _first(labels, twins)
         sep = {" ": "space", "\t": "tab"}.get(table.style.sep or "", f'"{table.style.sep}"')
-        raise InputError(
-            f'{_place(table, pair, word)}: node id "{word:.60}" differs from another only by a '
-            "mark, so the columns may not be set apart rightly. Name what stands between them "
-            f"with --sep, or remove the mark. If it belongs to the id, give --sep {sep}."
+        other = f'--sep "{word[-1]}"' if word[-1] in ",;:|" else "--sep"
+        message = (
+            f"{_place(table, pair, word)}: node id {word!r:.60} differs from another only by a "
+            f"mark. Remove it, or give {other} if it sets the columns apart. If it belongs to "
+            f"the id, give --sep {sep}."
         )
+        if is_sure:
+            raise InputError(message)
+        warn(message)
+
+
+def refuse_joined_ids(table: Table, pair: Sequence[int], ends: Ends) -> None:
+    """Refuse ends whose ids are mostly found inside the cells of the other end, not as cells."""
+    if ends.labels.type != TEXT or _is_shared(*(used := [ends.used(0), ends.used(1)])):
+        return
+    for end in (0, 1):
+        ids = ends.labels.take(from_numpy(np.flatnonzero(used[1 - end])))
+        cells = ends.labels.take(from_numpy(np.flatnonzero(used[end] & ~used[1 - end])[:1000]))
+        parts = pc.split_pattern_regex(cells, r"[\s,;:|]+")
+        inside = to_numpy(pc.is_in(parts.flatten(), ids))
+        holders = np.unique(to_numpy(parts.value_parent_indices())[inside])
+        if len(holders) > max(3, len(cells) / 3):
+            cell = cells[int(holders[0])].as_py()
+            raise InputError(
+                f'{_place(table, pair, cell)}: "{cell:.60}" has a node in it, with more beside. '
+                "Give --format adjlist if such cells list neighbours, --sep if they are several "
+                f"columns, and --columns {pair[0]} {pair[1]} if each is one name."
+            )
+
+
+def _is_shared(first: NDArray[np.bool_], second: NDArray[np.bool_]) -> bool:
+    return bool(2 * np.count_nonzero(first & second) > max(first.sum(), second.sum()))
 
 
 def _refuse_stray_words(table: Table, pair: Sequence[int], ends: Ends, keep_missing: bool) -> None:
     """Refuse a few words among numbers, which would turn every id into a name, unnoticed."""
     odd = ~matches(ends.labels, f"{_WHOLE}|{MISSING}" if keep_missing else _WHOLE)
-    for end, column in enumerate(pair):
-        count = sum(int(np.count_nonzero(odd[ids[end]])) for ids in ends.pairs)
-        if table.kinds[column] == "number" and 0 < count <= (ends.rows + 6) // 10:
+    counts = [sum(int(np.count_nonzero(odd[ids[end]])) for ids in ends.pairs) for end in (0, 1)]
+    for end, count in enumerate(counts):
+        is_few = table.kinds[pair[end]] == "number" and count <= (ends.rows + 6) // 10
+        if count and (is_few or (not counts[1 - end] and count < 0.7 * ends.rows)):
             word = _first(ends.labels, odd & ends.used(end))
             on_top = table.header_guessed and not table.names and odd[ends.pairs[0][end][0]]
-            raise InputError(
+            cure = "If the first row is a header, give --header" if on_top else "Mend or remove it"
+            message = (
                 f'{_place(table, pair, word)}: node id "{word:.60}" is not a whole number, though '
-                f"the others are. {'If the first row is a header, give --header. ' * bool(on_top)}"
+                f"{'the others' if is_few else 'many others'} are. {cure}. "
                 f"If ids are meant to be mixed, give --columns {pair[0]} {pair[1]}."
             )
+            if is_few:
+                raise InputError(message)
+            warn(message)
 
 
 def _doubt_skipped_lines(table: TextTable, pair: Sequence[int], labels: pa.Array) -> None:
-    """Warn of a comment or title that has the shape of a row, and a node of the graph in it."""
-    rows = {n: cells_of(line, table.dialect.sep) for n, line in table.skipped.items()}
-    rows = {n: cells for n, cells in rows.items() if len(cells) == len(table.kinds)}
-    words = [cells[column] for cells in rows.values() for column in pair]
+    """Warn of lines that were left out, but have nodes where a row would, or nothing but a node."""
+    words = {}
+    for line, text in table.skipped.items():
+        cells = cells_of(text, table.dialect.sep)
+        # "#3 4" and "# ann,bob" were edges until someone put a mark before them.
+        if (
+            len(cells) == len(table.kinds)
+            and labels.type == TEXT
+            and not re.match(r"\W+\s", cells[0])
+        ):
+            words[line] = [cells[column] for column in pair]
+        elif (
+            len(text.split()) == 2
+            and len(table.skipped) > 2
+            and line > table.dialect.layout.first_line
+        ):
+            words[line] = text.split()[1:]
     if not words:
         return
-    nodes = set(labels.take(from_numpy(np.flatnonzero(_among(labels, words)))).to_pylist())
-    for line, cells in rows.items():
-        # "# ann,bob" was an edge until someone put a mark before it.
-        if nodes.intersection(cells[c] for c in pair) and not re.match(r"\W+\s", cells[0]):
-            warn(
-                f'{table.name}, line {line}: "{table.skipped[line]:.60}" is left out, but has a '
-                "node of the graph. Give --comment none if such lines are edges, and "
-                f'--comment "{cells[0][:1]}" if not.'
-            )
-            return
+    names = labels.cast(TEXT)
+    found = _among(names, [word for cells in words.values() for word in cells])
+    nodes = set(names.take(from_numpy(np.flatnonzero(found))).to_pylist())
+    if line := next((line for line, cells in words.items() if nodes.intersection(cells)), 0):
+        text = table.skipped[line]
+        cure = f'--comment none if such lines are edges, and --comment "{text.lstrip()[0]}" if not'
+        if not is_comment(text):
+            cure = f"--skip-rows 0 if it is an edge, and --skip-rows {line} if not"
+        warn(f'{table.name}, line {line}: "{text:.60}" is left out, but names a node. Give {cure}.')
 
 
 def _among(labels: pa.Array, words: Sequence[str]) -> NDArray[np.bool_]:

@@ -1,5 +1,6 @@
 """Adjacency matrices: sparse ones, and tables with a row and a column for each node."""
 
+import re
 import zipfile
 from collections.abc import Sequence
 from typing import Any
@@ -13,11 +14,17 @@ from chunglu_dask.errors import InputError, require
 from chunglu_dask.memory import require_memory
 from chunglu_dask.readers.arrow import TEXT, from_numpy, is_number, matches, text_array, to_numpy
 from chunglu_dask.readers.graphs.edges import Rows, numbered, require_room
-from chunglu_dask.readers.labels import as_integers, as_labels, first_repeat, require_distinct
+from chunglu_dask.readers.labels import (
+    as_integers,
+    as_labels,
+    first_repeat,
+    number_ids,
+    require_distinct,
+)
 from chunglu_dask.readers.names import role
 from chunglu_dask.readers.source import Source, damaged
 from chunglu_dask.readers.tables.numerals import NumberStyle, looks_numeric, to_floats
-from chunglu_dask.readers.tables.table import Table, row_namer
+from chunglu_dask.readers.tables.table import Batch, Table, row_namer
 from chunglu_dask.weights.checks import Where
 
 #: With no more columns than this, a square table may as well be a few edges with weights.
@@ -72,74 +79,74 @@ def table_matrix(table: Table, forced: bool) -> Rows | None:
     """Read `table` as an adjacency matrix, if it shows itself to be one or is `forced` to."""
     width = len(table.kinds)
     side = table.index[0] if table.index else 0
-    others = [column for column in range(width) if column != side]
+    order = [side, *(column for column in range(width) if column != side)]
     if not forced:
-        if width < 3 or any(table.kinds[column] == "text" for column in others):
+        if width < 3 or any(table.kinds[column] == "text" for column in order[1:]):
             return None
         if not 2 <= len(table.top([side], width + 2)[0]) <= width + 1:
             return None
-    (first, *columns), where = table.read([side, *others])
-    require_memory(24 * len(first) * width, f"Reading the matrix in {table.name}")
-    if not table.names and len(first) == 2 and width > _FEW and not forced:
-        return _two_rows([first, *columns], where, table.description)
+    columns, where = table.read(order)
+    require_memory(24 * len(columns[0]) * width, f"Reading the matrix in {table.name}")
+    if not table.names and len(columns[0]) == 2 and width > _FEW and not forced:
+        return _two_rows(columns, where, table.description)
     try:
-        return _grid(
-            table,
-            [table.names[c] for c in (side, *others)] if table.names else None,
-            [first, *columns],
-            where,
-            forced,
-        )
+        return _grid(table, order, Batch(columns, where), forced)
     except (InputError, pa.ArrowException):
         if forced:
             raise
         return None
 
 
-def _grid(
-    table: Table, names: list[str] | None, columns: list[pa.Array], where: Where, forced: bool
-) -> Rows | None:
-    """Find which of the first row and the first column name the nodes, by the shape they leave."""
-    top = names or [str(column[0].as_py()) for column in columns]
-    side = [str(cell) for cell in columns[0].to_pylist()]
-    width, below = len(columns), side if names else side[1:]
-    corner = top[0]
-    has_corner = not looks_numeric(corner) and (not corner or names or table.kinds[0] == "number")
-    is_labelled = sorted(top[1:]) == sorted(below) and len(set(below)) == len(below)
-    header: bool
-    if is_labelled and (has_corner or width > _FEW) and (has_corner or set(below) != {"0", "1"}):
-        header = index = True
-    elif not names and len(side) == width and not has_corner and table.kinds[0] != "text":
-        header = index = False
-    elif len(below) == width == len(set(top)) and role(corner) != "index":
-        header, index = True, False
-    elif not names and len(side) == width - 1 == len(set(side)) and not has_corner:
-        header, index = False, True
-    elif forced:
-        header = bool(names or has_corner)
-        index = table.kinds[0] == "text" or bool(table.index) or role(corner) in ("index", "id")
-    else:
+def _grid(table: Table, order: list[int], cells: Batch, forced: bool) -> Rows | None:
+    side = [str(cell) for cell in cells.columns[0].to_pylist()]
+    top = [table.names[c] for c in order] if table.names else None
+    top = top or [str(column[0].as_py()) for column in cells.columns]
+    if all(map(str.isdigit, side)):  # R puts a letter before a number that names a column
+        top = [re.sub(r"^[VX](?=[0-9]+$)", "", name) for name in top]
+    if not (margins := _margins(table, top, side, forced)):
         return None
-    skip = int(header and not names)
+    has_header, has_index = margins
+    skip = int(has_header and not table.names)
+    across, down = top[has_index:], side[skip:]
+    columns = [column[skip:] for column in cells.columns[has_index:]]
     values = np.column_stack(
-        [_entries(c[skip:], lambda row: where(row + skip), table.style) for c in columns[index:]]
+        [_entries(column, lambda row: cells.where(row + skip), table.style) for column in columns]
     )
-    is_named = header and index and (len(values) > _FEW or not all(map(str.isdigit, below)))
+    # pandas numbers the rows and the columns of any table from 0.
+    is_numbered = across == [str(i) for i in range(len(across))]
+    is_named = has_header and has_index and (len(values) > _FEW or not is_numbered)
     if not (forced or is_named or _looks_adjacent(values)):
         return None
     labels = None
-    if header or index:
-        across, down = top[index:], side[skip:]
-        if not index and len(down) != len(across):
-            down = [f"row {row}" for row in range(len(down))]
-        elif not header and len(down) != len(across):
-            across = [f"column {column}" for column in range(len(across))]
-        else:
-            across, down = across if header else down, down if index else across
+    if len(down) == len(across) and has_header != has_index:
+        labels = _labels(*[across if has_header else down] * 2, table.name)
+    elif has_header and has_index and (len(down) == len(across) or not is_numbered):
         labels = _labels(down, across, table.name)
-        if forced and len(down) != len(across) and across == [str(i) for i in range(len(across))]:
-            labels = None  # pandas numbers both sides from 0
     return matrix_rows(values, f"an adjacency matrix ({table.description})", labels)
+
+
+def _margins(
+    table: Table, top: list[str], side: list[str], forced: bool
+) -> tuple[bool, bool] | None:
+    """Tell whether the first row, and the first column, name the nodes: the rest must be square."""
+    corner, below = top[0], side if table.names else side[1:]
+    has_corner = not looks_numeric(corner) and bool(
+        table.names or not corner or table.kinds[0] == "number"
+    )
+    is_mirrored = sorted(top[1:]) == sorted(set(below)) and len(below) == len(top) - 1
+    if is_mirrored and has_corner:
+        return True, True
+    is_bare = not table.names and not has_corner
+    if is_bare and len(side) == len(top) and table.kinds[0] != "text":
+        return False, False
+    if len(below) == len(top) == len(set(top)) and role(corner) != "index":
+        return True, False
+    if is_bare and len(side) == len(top) - 1 == len(set(side)):
+        return False, True
+    if not forced:
+        return None
+    has_index = table.kinds[0] == "text" or bool(table.index) or role(corner) in ("index", "id")
+    return not is_bare, has_index
 
 
 def _entries(cells: pa.Array, where: Where, style: NumberStyle) -> NDArray[Any]:
@@ -177,7 +184,6 @@ def _labels(down: Sequence[str], across: Sequence[str], name: str) -> tuple[pa.A
 def _two_rows(columns: list[pa.Array], where: Where, description: str) -> Rows:
     """Read a row of first ends and a row of second ends, as `numpy.savetxt` writes them."""
     ends = as_labels(pa.concat_arrays([c.cast(TEXT) for c in columns]), lambda i: where(i % 2))
-    labels = ends.unique().take(pc.sort_indices(ends.unique()))
-    numbers = to_numpy(pc.index_in(ends, labels))
+    labels, numbers = number_ids(ends)
     pairs = [(numbers[::2], numbers[1::2])]
     return Rows(f"two rows of ends ({description})", pairs, (labels, labels), implied_nodes=True)

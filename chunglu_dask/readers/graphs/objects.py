@@ -79,7 +79,7 @@ def _as_arrow(values: Any) -> pa.Array:
     if hasattr(values, "__array__"):
         values = np.asarray(values)
         if values.dtype.kind in "biuf":
-            return from_numpy(values.view(np.uint8) if values.dtype.kind == "b" else values)
+            return from_numpy(values)
         values = values.tolist()
     if all(isinstance(item, float | int | np.number) for item in values):
         if any(isinstance(item, float | np.floating) for item in values):

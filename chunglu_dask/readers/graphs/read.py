@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -14,9 +15,10 @@ from chunglu_dask.readers.graphs import counted
 from chunglu_dask.readers.graphs.dataset import dataset_degrees, is_dataset, kind_of_edges
 from chunglu_dask.readers.graphs.edge_list import table_rows
 from chunglu_dask.readers.graphs.edges import KINDS, GraphDegrees, Rows, degrees_of
+from chunglu_dask.readers.graphs.first_row import CountsOnTop
 from chunglu_dask.readers.graphs.matrices import matrix_rows, npz_rows
 from chunglu_dask.readers.graphs.metis import metis_rows
-from chunglu_dask.readers.graphs.neighbour_lists import list_rows, looks_like_lists
+from chunglu_dask.readers.graphs.neighbour_lists import list_rows, may_be_lists
 from chunglu_dask.readers.graphs.objects import object_table
 from chunglu_dask.readers.networks.files import file_network
 from chunglu_dask.readers.networks.network import network_rows
@@ -105,7 +107,9 @@ def _file_rows(file: Source, columns: _Columns, kind: str | None, options: Optio
                 network = json_network(document, file.name) or neighbours_network(document, True)
             if network:
                 return network_rows(network, kind, file.name)
-            return table_rows(json_table(document, file.name, options), columns, kind, options)
+            rows = table_rows(json_table(document, file.name, options), columns, kind, options)
+            is_directed = isinstance(document, dict) and document.get("directed") is True
+            return rows._replace(declared="directed") if is_directed else rows
         case "mtx":
             return counted.matrix_market_rows(text, keep_zeros=columns is not None)
         case "metis":
@@ -114,18 +118,26 @@ def _file_rows(file: Source, columns: _Columns, kind: str | None, options: Optio
             return counted.dimacs_rows(text)
         case "adjlist" | "sif" if columns is None and options.format != "matrix":
             return list_rows(text, options, is_sif=format == "sif")
-    return _text_rows(text, columns, kind, options)
+    try:
+        return _text_rows(text, columns, kind, options)
+    except InputError:
+        # What is no table of edges may be lists of neighbours, if all its lines bear that out.
+        if columns is None and options.format is None:
+            with suppress(InputError):
+                return metis_rows(text)
+            with suppress(InputError):
+                if may_be_lists(text.head(options.skip_rows)):
+                    return list_rows(text, options, guessed=True)
+        raise
 
 
 def _text_rows(text: Text, columns: _Columns, kind: str | None, options: Options) -> Rows:
-    counts = None
-    if options.skip_rows is None and options.header is None:
-        head = text.head()
-        if columns is None and options.format is None and looks_like_lists(head):
-            return list_rows(text, options, is_sif=False)
-        counts = counted.count_lines_above(text, head)
-    if not counts:
-        return table_rows(text_table(text, options, least_columns=2), columns, kind, options)
+    is_open = options.skip_rows is None and options.header is None
+    if not (counts := counted.count_lines_above(text, text.head()) if is_open else None):
+        try:
+            return table_rows(text_table(text, options, least_columns=2), columns, kind, options)
+        except CountsOnTop as found:
+            counts = found.line, found.nodes
     line, nodes = counts
     options = replace(options, skip_rows=line)
     rows = table_rows(text_table(text, options, least_columns=2), columns, kind, options)

@@ -16,8 +16,17 @@ _EDGE_KEYS = ("links", "edges", "adjacency")
 
 def json_network(document: Any, name: str) -> Network | None:
     """Return the graph of a JSON document that lists its nodes and its edges, if this is one."""
+    if isinstance(document, dict) and isinstance(document.get("elements"), list):
+        document = document["elements"]
+    if isinstance(document, list) and all(isinstance(e, dict) and "data" in e for e in document):
+        items = list(map(_flat, document))  # Cytoscape.js has nodes and edges in one list
+        edges = [item for item in items if "source" in item]
+        nodes = [item for item in items if "source" not in item]
+        document = {"nodes": nodes, "edges": edges} if edges else None
     if not isinstance(document, dict):
         return None
+    if isinstance(graphs := document.get("graphs"), list) and len(graphs) == 1:
+        document = {"graph": graphs[0]}
     for wrapper in ("elements", "graph"):  # Cytoscape, and the JSON Graph Format
         if isinstance(inner := document.get(wrapper), dict) and "nodes" in inner:
             document = document | inner
@@ -70,6 +79,11 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
 
 def neighbours_network(lists: Any, from_json: bool) -> Network | None:
     """Return the graph of a mapping from each node to its neighbours, if this is one."""
+    if isinstance(lists, list) and all(isinstance(row, list) for row in lists):
+        # Rows of many lengths, all of whose numbers are rows, are each node's neighbours.
+        known = (type(n) is int and 0 <= n < len(lists) for row in lists for n in row)
+        if len(set(map(len, lists))) > 2 and all(known):
+            lists = {str(node) if from_json else node: row for node, row in enumerate(lists)}
     if not isinstance(lists, Mapping) or not all(
         isinstance(row, list | tuple | set | frozenset | Mapping) for row in lists.values()
     ):
@@ -88,7 +102,8 @@ def neighbours_network(lists: Any, from_json: bool) -> Network | None:
     else:
         same_keys = all(isinstance(row, Mapping) and row.keys() == set(rows[0]) for row in rows)
         is_table = apart or same_keys or len(rows[0]) >= len(rows)
-    if is_table or endpoint_columns([str(key) for key in lists][:100]):
+        is_table = is_table or bool(endpoint_columns([str(key) for key in lists][:100]))
+    if is_table:
         return None
     labels = file_labels(list(number), {}) if from_json else labels_of_objects(list(number))
     require_distinct(labels, position)

@@ -73,14 +73,14 @@ class Text:
         self.name = source.name
         self._source = source
         self._warned = False
-        self._rewrite: tuple[bytes, bytes] | None = None
+        self._rewrites: list[tuple[bytes, bytes]] = []
         with source.open() as stream:
             self._encoding = encoding or _wide_encoding(stream.read(256))
 
     def rewritten(self, pattern: str, replacement: str) -> "Text":
         """Return this text with `pattern` replaced in each line."""
         other = copy.copy(self)
-        other._rewrite = f"(?m){pattern}".encode(), replacement.encode()
+        other._rewrites = [*self._rewrites, (f"(?m){pattern}".encode(), replacement.encode())]
         return other
 
     def whole(self, expansion: int) -> str:
@@ -121,7 +121,9 @@ class Text:
                     f"{MAX_LINE_BYTES:,} bytes. Write one value to a line, or use .npy."
                 )
             data = self._as_utf8(data, line)
-            block = Block(line, re.sub(*self._rewrite, data) if self._rewrite else data)
+            for pattern, replacement in self._rewrites:
+                data = re.sub(pattern, replacement, data)
+            block = Block(line, data)
             line += count_lines(block.data)
             if block.line >= first_line:
                 yield block

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
-from itertools import zip_longest
+from itertools import combinations, zip_longest
 from typing import NamedTuple
 
 from chunglu_dask.errors import InputError, warn
@@ -32,8 +32,9 @@ _MARKED_NAME = re.compile(r"(?:#|%|//)[^\s#%/]")
 #: What programs print around the cells. One is taken off if every row has it.
 _WRAPPINGS = {
     r"^(\([^()\n\"]*\)) (\([^()\n\"]*\))": r'"\1" "\2"',  # tuples as nodes
-    r"^[ \t]*[(\[{]([^()\[\]{}\n]*)(?:, \{.*\})?[)\]}][,;]?[ \t]*$": r"\1",
-    r"^([^;\n]*);[ \t]*$": r"\1",
+    r"^[ \t]*\w*[(\[{]([^()\[\]{}\n]*)(?:, \{.*\})?[)\]}][,;.]?[ \t]*$": r"\1",
+    r'^"([^"\n]*[,;\t][^"\n]*)"$': r"\1",  # a spreadsheet's one column
+    r"^([^;\n]*);+[ \t]*$": r"\1",
     r"^([^,\n]*),[ \t]*$": r"\1",
 }
 
@@ -82,6 +83,9 @@ def fits(cells: Sequence[str], kinds: Sequence[str]) -> bool:
 
 def unwrapped(text: Text, head: list[str], options: Options) -> tuple[Text, list[str]]:
     """Take off the brackets or the last mark that all rows have, but perhaps for a header."""
+    if head and re.fullmatch(r"[\[{]\(.*\)[\]}]", head[0]):  # Python's list of pairs
+        text = text.rewritten(r"^.|.$", "").rewritten(r"(?<=\)), (?=\()", "\n")
+        head = text.head()
     rows = [line for line in head if line.strip() and not is_comment(line)]
     for pattern, replacement in _WRAPPINGS.items():
         if rows and all(re.match(pattern, line) for line in rows[1:] or rows):
@@ -137,19 +141,21 @@ def find_dialect(head: list[str], name: str, options: Options, least_columns: in
         first_line += 1
     above = enumerate(lines[: first_line - 1], 1)
     preamble = {n: line.strip() for n, line in above if line.strip() and n != header_line}
-    _doubt_title(preamble.get(first_line - 1, ""), first_line - 1, dialect, name)
+    if first_line > (options.skip_rows or 0) + 1:
+        _doubt_title(preamble.get(first_line - 1, ""), first_line - 1, dialect, name)
     return dialect._replace(layout=layout._replace(first_line=first_line), preamble=preamble)
 
 
 def _doubt_title(title: str, line: int, dialect: Dialect, name: str) -> None:
-    """Warn of a title that touches the data and would be a row, but for its white space."""
-    kinds, words = dialect.layout.kinds, title.split()
-    if is_comment(title) or dialect.layout.names or not dialect.sep.isspace():
+    """Warn of a title that touches the data and would be a row, but for its separator."""
+    kinds, words = dialect.layout.kinds, re.split(r"[\s,;|]+", title)
+    if is_comment(title) or dialect.layout.names:
         return
-    if "number" in kinds and len(words) == len(kinds) and fits(words, kinds):
+    if "number" in kinds and len(words) == len(kinds) > 1 and fits(words, kinds):
+        cure = "Give --sep space" if title.split() == words and dialect.sep == "\t" else "Mend it"
         warn(
-            f'{name}, line {line}: "{title:.60}" is left out as a title, but it may be a row. '
-            f"Give --sep space if it is one, and --skip-rows {line} if not."
+            f'{name}, line {line}: "{title:.60}" is left out as a title, but it may be a row with '
+            f"another separator. {cure} if it is one, and give --skip-rows {line} if not."
         )
 
 
@@ -192,17 +198,13 @@ def _choose_separator(
                 continue
         rows = rows_with(sep)
         if rows and usual_length(rows) > 1:
-            scores[sep] = _score(rows)
+            scores[sep] = _score(rows, least_columns)
     if least_columns > 1 and not any(score[0] >= 1 for score in scores.values()):
         # Any other marks between the first two words, such as "::" or "->".
         last = "".join(row.cells[0] for row in rows_with(NO_SEPARATOR)[-1:])
         found = re.match(r'\w+([^\w \t."]{1,3})\w', last)
-        if (
-            found
-            and usual_length(rows_with(found[1])) > 1
-            and (score := _score(rows_with(found[1])))[0] >= 1
-            and found[1] not in SEPARATORS
-        ):
+        rows = rows_with(found[1]) if found and found[1] not in SEPARATORS else []
+        if found and rows and usual_length(rows) > 1 and (score := _score(rows, 2))[0] >= 1:
             scores[found[1]] = score
     if not scores:
         return NO_SEPARATOR if least_columns == 1 else _first_found(rows_with)
@@ -222,7 +224,7 @@ def _first_found(rows_with: Callable[[str], list[Row]]) -> str:
     return NO_SEPARATOR
 
 
-def _score(rows: Sequence[Row]) -> tuple[float, bool, bool, bool, bool]:
+def _score(rows: Sequence[Row], least_columns: int) -> tuple[float, ...]:
     """Rank a separator by how even it makes the rows, and by how well their cells read."""
     length = usual_length(rows)
     body = rows[len(rows) // 2 :]
@@ -237,7 +239,11 @@ def _score(rows: Sequence[Row]) -> tuple[float, bool, bool, bool, bool]:
     )
     numeric = [looks_numeric(cell) for cell in cells]
     keeps_quotes_paired = not any(cell.count('"') % 2 for cell in cells)
-    return (1.0 if even > 0.9 else even), keeps_quotes_paired, named, all(numeric), any(numeric)
+    columns = [{c for row in rows for c in row.cells[i : i + 1]} for i in range(min(length, 4))]
+    shared = any(len(a & b) > (b is not columns[1]) for a, b in combinations(columns, 2))
+    like_ends = (shared, len(columns[0]) > 1) if least_columns > 1 else ()
+    even = 1.0 if even > 0.9 else even
+    return even, keeps_quotes_paired, named, all(numeric), *like_ends, any(numeric)
 
 
 def _is_one_column(rows: Sequence[Row], sep: str | None) -> bool:

@@ -120,7 +120,8 @@ def _columns(value: Any, name: str) -> tuple[list[str] | None, list[list[Any]], 
     )
     if len(lists or nested) == 1 and wraps_table:
         names, columns, keys = _columns(first, name)
-        return names or (list(nested) if keys and len(columns) == 1 else None), columns, keys
+        is_title = keys and len(columns) == 1 and not re.search("(?i)hist|distrib", "".join(nested))
+        return names or (list(nested) if is_title else None), columns, keys
     if lists:
         return list(lists), list(lists.values()), None
     names, columns = _columns_of_rows(list(nested.values()), name)

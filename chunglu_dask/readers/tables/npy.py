@@ -36,7 +36,7 @@ class NpyTable(Table):
             raise InputError(f"{self.name} claims {count:,} values; the limit is {MAX_NODES:,}.")
         fields = [self._dtype[name] for name in self._dtype.names or []]
         if any(f.kind not in "iufU" or f.shape for f in fields) or not (
-            fields or self._dtype.kind in "iuf"
+            fields or self._dtype.kind in "iuf" + "b" * (len(shape) == least_columns == 2)
         ):
             raise InputError(
                 f"{self.name} holds values of type {self._dtype}, not numbers. "

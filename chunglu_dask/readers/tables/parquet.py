@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from chunglu_dask.errors import InputError
+from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers.arrow import TEXT, from_numpy, text_array
-from chunglu_dask.readers.names import endpoint_columns, role
+from chunglu_dask.readers.names import endpoint_columns, is_numbered_pair, role
 from chunglu_dask.readers.source import Source, damaged
 from chunglu_dask.readers.tables.table import Batch, Table, kind_of, row_namer
 from chunglu_dask.storage.columns import ParquetColumn
@@ -63,6 +63,8 @@ class ParquetTable(Table):
         stored = list(self.names)
         keys = [key for key in self._keys[0] if key not in stored]
         self.names += keys
+        if len(stored) == len(keys) == 1 and not is_numbered_pair(self.names):
+            self.index = [1]  # rows are grouped by their first end
         ends = () if endpoint_columns(stored) else endpoint_columns(self.names) or ()
         for column, key in enumerate(keys, len(stored)):
             wanted = role(key) == "degree" and len(key) > 1 and "degree" not in map(role, stored)
@@ -101,13 +103,22 @@ def parquet_table(source: Source) -> ParquetTable:
 def parts_in(folder: Location) -> list[Location]:
     """Return the Parquet files of `folder` in order."""
     names = _delta_files(folder) if (folder / "_delta_log").exists() else _data_files(folder, "")
+    names = list(names)
     parts = [name for name in names if name.lower().endswith((".parquet", ".parq", ".pq"))]
+    parts = parts or [name for name in names if re.search(r"(?:^|/)[0-9]{6}_[^./]*$", name)]  # Hive
+    plain = [name for name in parts if any("=" not in step for step in name.split("/")[:-1])]
+    if 0 < len(plain) < len(parts):
+        parts = sorted(set(parts) - set(plain))
+        warn(
+            f"{folder} also has Parquet files in other folders, such as {plain[0]}, which are left "
+            "out. To read them too, give every file a folder of its own, or none."
+        )
     if not parts:
         raise InputError(f"{folder} is a folder with no Parquet files. Name a file instead.")
     if (folder / "_temporary").exists():
         raise InputError(f"{folder} has a _temporary folder, so it is still being written.")
-    if (folder / ".hoodie").exists():
-        raise InputError(f"{folder} is a Hudi table, which keeps old files. {_EXPORT}")
+    if (folder / ".hoodie").exists() or any(name.endswith(".metadata.json") for name in names):
+        raise InputError(f"{folder} is a Hudi or Iceberg table, which keeps old files. {_EXPORT}")
     # Dask numbers its parts without leading zeros.
     parts.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
     return [folder / name for name in parts]
@@ -165,7 +176,7 @@ def _data_files(folder: Location, prefix: str) -> Iterator[str]:
             continue
         if entry["type"] != "directory":
             yield prefix + name
-        elif "=" in name and entry["name"].rstrip("/") != folder.path:  # such as year=2024
+        elif entry["name"].rstrip("/") != folder.path and ("=" in name or prefix.count("/") < 3):
             yield from _data_files(folder / name, f"{prefix}{name}/")
 
 

@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import is_number, join
+from chunglu_dask.readers.arrow import TEXT, is_number, join, text_array
 from chunglu_dask.readers.tables.numerals import NumberStyle
 from chunglu_dask.weights.checks import Where
 
@@ -142,6 +143,33 @@ class MemoryTable(Table):
 
     def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
         yield Batch([self._data.columns[column] for column in wanted], self._data.where)
+
+
+class JoinedColumns(Table):
+    """Two columns of names, each made of several columns of another table."""
+
+    def __init__(self, table: Table, groups: list[list[int]]) -> None:
+        self.name, self.description, self.kinds = table.name, table.description, ["text"] * 2
+        self._table, self._groups = table, groups
+        table.ragged = False
+
+    @classmethod
+    def of(cls, table: Table, keys: Sequence[ColumnKey] | str) -> Table | None:
+        """Return the table that keys such as "0+1" and "2+3" ask for, if they do."""
+        if isinstance(keys, str) or not isinstance(keys, Sequence) or len(keys) != 2:
+            return None
+        groups = [[key] if key in (table.names or []) else str(key).split("+") for key in keys]
+        if max(map(len, groups)) == 1:
+            return None
+        return cls(table, [[table.find(key, "--columns") for key in group] for group in groups])
+
+    def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
+        space, cut = text_array([" "])[0], len(self._groups[0])
+        for columns, where in self._table.batches([*self._groups[0], *self._groups[1]]):
+            texts = [column.cast(TEXT) for column in columns]
+            halves = texts[:cut], texts[cut:]
+            yield Batch([pc.binary_join_element_wise(*halves[i], space) for i in wanted], where)
+        self.remark = self._table.remark
 
 
 def kind_of(arrow_type: pa.DataType) -> str:

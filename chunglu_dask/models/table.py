@@ -32,17 +32,18 @@ def can_send(nodes: int, runner: Runner) -> bool:
 
 
 class NodeTable:
-    """Rows of int64: in memory, or in a scratch file that is mapped and never pickled."""
+    """Rows of integers: in memory, or in a scratch file that is mapped and never pickled."""
 
-    def __init__(self, rows: int, nodes: int, mapped: bool) -> None:
+    def __init__(self, rows: int, nodes: int, mapped: bool, dtype: Any = np.int64) -> None:
+        self.dtype = np.dtype(dtype)
         self.shape = (rows, max(nodes, 1))
         self._scratch = Scratch(setting("scratch-dir")) if mapped else None
         if self._scratch:
             self._path = self._scratch.path / "table"
             with self._path.open("wb") as file:
-                file.truncate(8 * self.shape[0] * self.shape[1])
+                file.truncate(self.dtype.itemsize * self.shape[0] * self.shape[1])
         else:
-            self._array = np.empty(self.shape, np.int64)
+            self._array = np.empty(self.shape, self.dtype)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "rows"}
@@ -51,7 +52,7 @@ class NodeTable:
     def rows(self) -> Ints:
         """The whole table, read-only."""
         if self._scratch:
-            return frozen(np.memmap(self._path, np.int64, "r", 0, self.shape))
+            return frozen(np.memmap(self._path, self.dtype, "r", 0, self.shape))
         return frozen(self._array)
 
     def require_visible(self, runner: Runner) -> None:
@@ -59,6 +60,11 @@ class NodeTable:
         if self._scratch:
             file = Location.of(str(self._path))
             require_visible(runner, file, f"the scratch file ({file})", _SCRATCH_CURE)
+
+    @property
+    def in_memory(self) -> Ints | None:
+        """The whole table, to be written directly, unless it is in a file."""
+        return None if self._scratch else self._array
 
     @contextlib.contextmanager
     def writer(self) -> Iterator[Callable[[int, int, Ints], None]]:
@@ -74,7 +80,8 @@ class NodeTable:
         descriptor = os.open(self._path, os.O_WRONLY)
 
         def write(row: int, start: int, values: Ints) -> None:
-            data, offset = values.data.cast("B"), 8 * (row * self.shape[1] + int(start))
+            data = np.ascontiguousarray(values, self.dtype).data.cast("B")
+            offset = self.dtype.itemsize * (row * self.shape[1] + int(start))
             while data:
                 written = os.pwrite(descriptor, data, offset)
                 data, offset = data[written:], offset + written

@@ -151,7 +151,7 @@ def test_large_input_is_ranked_into_a_scratch_file_that_is_removed(tmp_path, cli
         graph = cl.ChungLu(cl.read_degrees(tmp_path / "w.npy"), seed=1)
         summary = graph.summarize(client=client)
     assert summary.fingerprint == cl.ChungLu(weights, seed=1).summarize().fingerprint
-    assert len(list((tmp_path / "scratch").glob("*/table"))) == 1
+    assert len(list((tmp_path / "scratch").glob("*/table"))) == 2  # weights and indices
     del graph
     gc.collect()
     assert list((tmp_path / "scratch").iterdir()) == []

@@ -6,11 +6,13 @@ Per-node weights get a counting sort, in which each chunk places its own nodes.
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.compiler import kernel
+from chunglu_dask.compiler.intrinsics import prefetch
 from chunglu_dask.errors import MAX_NODES, InputError
 from chunglu_dask.kernels.batches import look_up
 from chunglu_dask.kernels.pairs import RankedWeights
@@ -19,8 +21,9 @@ from chunglu_dask.models.table import NodeTable
 from chunglu_dask.numerics import MANTISSA_BITS, bits_of, u64
 from chunglu_dask.weights.containers import COARSE_BITS, Chunk
 
-#: The rows of a table: the bits of weights by rank, indices by rank, and maybe ranks by index.
-_WEIGHTS, _INDICES, _RANKS = range(3)
+#: The rows of a table: indices by rank, and maybe ranks by index.
+_INDICES, _RANKS = range(2)
+_MOST_NARROW_NODES = 2**31
 _NO_ENTRIES = frozen(np.empty(0, np.int64))
 
 
@@ -80,7 +83,8 @@ class RunRanking(Ranking):
 
     def to_ranks(self, indices: Ints) -> None:
         if self.is_identity:
-            indices[indices >= self._ranked] = -1
+            if indices.max(initial=0) >= self._ranked:
+                indices[indices >= self._ranked] = -1
         else:
             blocks = np.minimum(indices // self._block, len(self._moves_back) - 1)
             indices += self._moves_back[blocks]
@@ -105,11 +109,14 @@ class TableRanking(Ranking):
     """The ranking of per-node weights."""
 
     def __init__(self, nodes: int, invertible: bool, mapped: bool) -> None:
-        self.table = NodeTable(3 if invertible else 2, nodes, mapped)
+        self._weights = NodeTable(1, nodes, mapped)
+        # Each edge looks up an index, and in a smaller table more of them are in the cache.
+        dtype = np.int32 if nodes <= _MOST_NARROW_NODES else np.int64
+        self.table = NodeTable(2 if invertible else 1, nodes, mapped, dtype)
 
     @property
     def weights(self) -> RankedWeights:
-        return RankedWeights(self.table.rows[_WEIGHTS].view(np.float64), _NO_ENTRIES)
+        return RankedWeights(self._weights.rows[0].view(np.float64), _NO_ENTRIES)
 
     def to_indices(self, ranks: Ints) -> None:
         if not self.is_identity:
@@ -123,35 +130,52 @@ class TableRanking(Ranking):
 
         `ranks` are the chunk's `first_ranks`. Doing this twice does no harm.
         """
-        if digest_of(chunk) != counted.digest:
-            raise InputError(
-                f"The weights from position {chunk.start} on changed while they were being read."
-            )
-        starts = np.cumsum(counted.counts) - counted.counts
-        indices, ranked = _sort_by_bin(chunk, weights, counted, starts)
-        shifts = ranks - starts
-        firsts = np.flatnonzero(np.diff(shifts, prepend=-(2**62)))  # neighbours join in one write
-        with self.table.writer() as write:
-            for first, stop in zip(firsts, [*starts[firsts[1:]], len(indices)], strict=False):
-                write(_WEIGHTS, ranks[first], ranked[starts[first] : stop])
-                write(_INDICES, ranks[first], indices[starts[first] : stop])
-            if self.table.shape[0] > _RANKS:
-                by_index, places = np.full(len(weights), -1), np.arange(len(indices))
-                by_index[indices - chunk.start] = np.repeat(shifts, counted.counts) + places
+        table, ranked = self.table.in_memory, self._weights.in_memory
+        if table is not None and ranked is not None:  # and so are the weights, which can't change
+            starts, indices = ranks, table[_INDICES]
+            _sort_by_bin(chunk, weights, counted, starts, indices, ranked[0])
+        else:
+            starts = np.cumsum(counted.counts) - counted.counts
+            indices = self._write(chunk, weights, counted, starts, ranks)
+        if self.table.shape[0] > _RANKS:
+            places = np.arange(counted.counts.sum())
+            places -= np.repeat(np.cumsum(counted.counts) - counted.counts, counted.counts)
+            by_index = np.full(len(weights), -1)
+            mine = indices[np.repeat(starts, counted.counts) + places] - np.int64(chunk.start)
+            by_index[mine] = np.repeat(ranks, counted.counts) + places
+            with self.table.writer() as write:
                 write(_RANKS, chunk.start, by_index)
         # Within a bin indices ascend, so its first and last tell.
         return all((indices[starts + i] == ranks + i).all() for i in (0, counted.counts - 1))
 
+    def _write(
+        self, chunk: Chunk, weights: Floats, counted: ChunkCounts, starts: Ints, ranks: Ints
+    ) -> Ints:
+        """Sort a chunk by itself, with its bins at `starts`, and write each bin at its rank."""
+        if digest_of(chunk) != counted.digest:
+            raise InputError(
+                f"The weights from position {chunk.start} on changed while they were being read."
+            )
+        count = counted.counts.sum()
+        indices, bits = np.empty(count, self.table.dtype), np.empty(count, np.int64)
+        _sort_by_bin(chunk, weights, counted, starts, indices, bits)
+        firsts = np.flatnonzero(np.diff(ranks - starts, prepend=-(2**62)))  # neighbours join
+        for table, values in ((self._weights, bits), (self.table, indices)):
+            with table.writer() as write:
+                for first, stop in zip(firsts, [*starts[firsts[1:]], count], strict=False):
+                    write(0, ranks[first], values[starts[first] : stop])
+        return indices
 
-def _sort_by_bin(chunk: Chunk, weights: Floats, counted: ChunkCounts, starts: Ints) -> Ints:
-    """Return the indices of the nodes of positive weight by rank, and their weights' bits."""
-    table = np.empty((2, counted.counts.sum()), np.int64)
-    if table.size:
+
+def _sort_by_bin(
+    chunk: Chunk, weights: Floats, counted: ChunkCounts, starts: Ints, indices: Any, bits: Ints
+) -> None:
+    """Enter the index and weight of each node of positive weight, each bin from its start on."""
+    if len(starts):
         lowest = counted.coarse_bins[-1]
         cursors = np.zeros(counted.coarse_bins[0] - lowest + 1, np.int64)
         cursors[counted.coarse_bins - lowest] = starts
-        _scatter(chunk.start, frozen(chunk.values), frozen(weights), lowest, cursors, *table)
-    return table
+        _scatter(chunk.start, frozen(chunk.values), frozen(weights), lowest, cursors, indices, bits)
 
 
 @kernel
@@ -161,12 +185,15 @@ def _scatter(
     weights: Floats,
     lowest: int,
     cursors: Ints,
-    indices: Ints,
+    indices: Any,
     bits: Ints,
 ) -> None:
     for i in range(len(values)):
         if values[i] > 0:
             slot = u64((bits_of(values[i]) >> (MANTISSA_BITS - COARSE_BITS)) - lowest)
-            place = u64(cursors[slot])
-            indices[place], bits[place] = first + i, bits_of(weights[i])
+            place = cursors[slot]
+            indices[u64(place)], bits[u64(place)] = first + i, bits_of(weights[i])
             cursors[slot] += 1
+            # The CPU's own prefetcher can't follow hundreds of streams.
+            prefetch(indices, place + 16)
+            prefetch(bits, place + 8)

@@ -147,7 +147,7 @@ class Run(NamedTuple):
 
 
 def run(*command, one_core=False, **variables):
-    """Run a command with more environment `variables`, and look at its memory ten times a second."""
+    """Run a command with more environment `variables`; look at its memory ten times a second."""
     peak = private = 0
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as messages:
         started = time.perf_counter()

@@ -116,11 +116,10 @@ def first_run(repeats):
 def verify(repeats):
     """Each version checks the files that it wrote. The last run is on all cores, for its memory."""
     with tempfile.TemporaryDirectory() as folder:
-        for source in (("--histogram", network_file("LiveJournal")), TWITTER):
-            take_turns(
-                lambda v, s=source: chunglu(v, "generate", f"{folder}/{v}", *s, "--overwrite"), 1
-            )
-            turns = repeats if source == TWITTER else 1  # the first only fills the cache
+        # The small graph only fills the cache.
+        for source, turns in ((TINY, 1), (TWITTER, repeats)):
+            for version in (FIRST, THIS):
+                chunglu(version, "generate", f"{folder}/{version}", *source, "--overwrite")
             runs = take_turns(lambda v: chunglu(v, "verify", f"{folder}/{v}"), turns)
         report("`verify`, Twitter", runs, lambda done: done.result["ok"])
         done = run(sys.executable, "-m", "chunglu_dask", "verify", f"{folder}/{THIS}")

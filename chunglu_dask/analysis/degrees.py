@@ -12,7 +12,7 @@ from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.choices import DIRECTED, UNDIRECTED
 from chunglu_dask.cluster.runner import Meter, Runner
 from chunglu_dask.cluster.settings import setting
-from chunglu_dask.cluster.tasks import shared, tree_reduce
+from chunglu_dask.cluster.tasks import mapped, shared, tree_reduce
 from chunglu_dask.kernels.batches import count_ends
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.weights import columns
@@ -48,32 +48,51 @@ def count_degrees(
     dtype = np.dtype(np.uint32 if nodes < 2**32 - 1 else np.int64)
     fitting = parse_bytes(setting("counter-memory")) // (sides * dtype.itemsize)
     spans = chunk_ranges(nodes, max(fitting // columns.CHUNK_NODES, 1) * columns.CHUNK_NODES)
-    groups = min(runner.threads, len(source.pieces))
+    count = min(runner.threads, len(source.pieces))
+    groups = [source.pieces[group::count] for group in range(count)]
     results = []
     with runner.tracking("Counting degrees", source.num_edges * len(spans)) as meter:
         for start, stop in spans:
-            shape = (sides, stop - start)
-            common = shared(functools.partial(_count, source, meter, start, shape, dtype))
-            counters = [delayed(count_group)(common, group, groups) for group in range(groups)]
-            results += runner.compute(examine(start, stop, tree_reduce(_add, counters, fan_in=2)))
+            counter = _Counter(
+                source._replace(pieces=()), meter, start, (sides, stop - start), dtype
+            )
+            results += runner.compute(examine(start, stop, counter.task(groups, runner)))
     return results
 
 
-def count_group(count: Callable[[slice], Ints], group: int, groups: int) -> Ints:
-    """The task that the dashboard shows."""
-    return count(slice(group, None, groups))
+class _Counter(NamedTuple):
+    """Counts the ends of edges at the nodes from `start` on."""
 
+    source: EdgeSource
+    meter: Meter
+    start: int
+    shape: tuple[int, int]
+    dtype: Any
 
-def _count(
-    source: EdgeSource, meter: Meter, start: int, shape: tuple[int, int], dtype: Any, mine: slice
-) -> Ints:
-    counters = np.zeros(shape, dtype)
-    for piece in source.pieces[mine]:
-        for batch in source.read(piece):
+    def task(self, groups: list[Sequence[Any]], runner: Runner) -> Delayed:
+        if not runner.is_local:
+            return tree_reduce(_add, mapped(self.count_ends, groups), fan_in=2)
+        counters = np.zeros(self.shape, self.dtype)  # for all threads: no task is run twice here
+        for low_bytes in runner.map(functools.partial(self._low_bytes, counters), groups):
+            counters += low_bytes
+        return shared(counters)
+
+    def count_ends(self, pieces: Sequence[Any]) -> Ints:
+        counters = np.zeros(self.shape, self.dtype)
+        low_bytes = self._low_bytes(counters, pieces)
+        counters += low_bytes
+        return counters
+
+    def _low_bytes(self, carried: Ints, pieces: Sequence[Any]) -> Any:
+        low_bytes, numbering = np.zeros(self.shape, np.uint8), self.source.numbering
+        for batch in (batch for piece in pieces for batch in self.source.read(piece)):
             for side, ids in enumerate(batch):
-                count_ends(source.numbering.to_indices(side, ids), start, counters[-side])
-            meter(len(batch[0]))
-    return counters
+                first = numbering.first_ids[side]
+                if numbering.is_shuffled:
+                    ids, first = numbering.to_indices(side, ids), 0
+                count_ends(ids, first + self.start, low_bytes[-side], carried[-side])
+            self.meter(len(batch[0]))
+        return low_bytes
 
 
 def _add(*counters: Ints) -> Ints:

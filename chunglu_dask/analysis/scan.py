@@ -14,6 +14,7 @@ from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.cluster.runner import Meter
 from chunglu_dask.jobs.stream import Tally
+from chunglu_dask.kernels.batches import ascend
 from chunglu_dask.kernels.pairs import Position
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.models.sampler import Sampler
@@ -83,14 +84,15 @@ class EdgeScanner:
         if not len(src):
             return
 
-        def note(fault: str, at: np.ndarray) -> bool:
-            if found := bool(at.any()):
+        def note(fault: str, at: np.ndarray) -> None:
+            if at.any():
                 self.faults.setdefault(fault, f", such as ({src[at.argmax()]}, {dst[at.argmax()]})")
-            return found
 
+        # Each test is first made in the cheapest way, and examples are sought only if it fails.
         numbering = self.sampler.numbering
         for ids, first, size in zip((src, dst), numbering.first_ids, numbering.sizes, strict=True):
-            if note("has ids out of range", (ids < first) | (ids >= first + size)):
+            if ids.min() < first or ids.max() >= first + size:
+                note("has ids out of range", (ids < first) | (ids >= first + size))
                 raise _OutOfRange
         if not self.recipe["loops"]:
             note("has loops, which were not asked for", src == dst)
@@ -100,17 +102,15 @@ class EdgeScanner:
         if self.recipe["may_repeat"]:
             return
         rows, columns = self.sampler.to_pairs(src, dst)
-        note("has edges at nodes of weight 0", (rows < 0) | (columns < 0))
-        down, along = (
-            np.diff(rows, prepend=self.last.row),
-            np.diff(columns, prepend=self.last.column),
-        )
+        if min(rows.min(), columns.min()) < 0:
+            note("has edges at nodes of weight 0", (rows < 0) | (columns < 0))
+        if not ascend(rows, columns, *self.last):
+            down = np.diff(rows, prepend=self.last.row)
+            along = np.diff(columns, prepend=self.last.column)
+            note("repeats a pair", (down == 0) & (along == 0))
+            falls = (down < 0) | ((down == 0) & (along < 0))
+            note("has edges out of order, which may be repeated", falls)
         self.last = Position(int(rows[-1]), int(columns[-1]))
-        note("repeats a pair", (down == 0) & (along == 0))
-        note(
-            "has edges out of order, which may be repeated",
-            (down < 0) | ((down == 0) & (along < 0)),
-        )
         if not self.faults and not self.sampler.holds(self.partition, rows, columns):
             self.faults["has edges of another partition, which may be repeated there"] = ""
 

@@ -16,6 +16,8 @@ from chunglu_dask.weights import columns
 
 #: Degrees are summed by octave of the weight: by its binary exponent.
 _OCTAVES = 2048
+#: Nodes that are judged at once, so that the temporary arrays stay in the cache.
+_BLOCK_NODES = 2**15
 
 
 class _ChunkVerdict(NamedTuple):
@@ -60,8 +62,7 @@ def degree_problems(
         f"{_range(least[side, octave], most[side, octave])}"
         for side, octave in np.argwhere((counted < least) | (counted > most))
     ]
-    outliers = sum(verdict.outliers for verdict in verdicts)
-    example = next((verdict.example for verdict in verdicts if verdict.outliers), "")
+    outliers, example = _outliers(verdicts)
     nodes = [f"{outliers:,} degrees are far from the model's: {example}"] if outliers else []
     return octaves, nodes
 
@@ -78,6 +79,16 @@ class _Judge:
         side, first, requested = nodes.side, nodes.weights.start, nodes.weights.values
         expected = self.expected_degrees(nodes)
         counted = counters[side, first - start : first - start + len(expected)]
+        verdicts = [
+            self._block(side, first + a, counted[a:b], expected[a:b], requested[a:b])
+            for a, b in columns.chunk_ranges(len(expected), _BLOCK_NODES)
+        ]
+        sums = np.sum([verdict.sums for verdict in verdicts], 0)
+        return _ChunkVerdict(side, sums, *_outliers(verdicts))
+
+    def _block(
+        self, side: int, first: int, counted: Ints, expected: Floats, requested: Floats
+    ) -> _ChunkVerdict:
         octaves = np.abs(requested).view(np.int64) >> 52
         sums = [np.bincount(octaves, each, _OCTAVES) for each in (counted, expected, requested)]
         least, most = self.bounds(expected, requested, self.term, self.tests)
@@ -89,6 +100,12 @@ class _Judge:
             within = _range(least[i], most[i])
             example = f"node {node} has {which}degree {counted[i]:,}, but expects {within}"
         return _ChunkVerdict(side, np.array(sums, np.float64), len(outliers), example)
+
+
+def _outliers(verdicts: list[_ChunkVerdict]) -> tuple[int, str]:
+    """Return how many there are, and the first."""
+    example = next((verdict.example for verdict in verdicts if verdict.outliers), "")
+    return sum(verdict.outliers for verdict in verdicts), example
 
 
 def _range(least: Any, most: Any) -> str:

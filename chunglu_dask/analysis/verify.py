@@ -15,6 +15,7 @@ from chunglu_dask.analysis.statistics import degree_problems, edge_count_problem
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.cluster.runner import Meter, Runner
 from chunglu_dask.cluster.tasks import mapped, tree_reduce
+from chunglu_dask.errors import InputError
 from chunglu_dask.jobs.edge_weights import weigher
 from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.recipe import (
@@ -119,7 +120,11 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
     if problems:
         return
 
-    model = recorded_model(folder, manifest)
+    try:
+        model = recorded_model(folder, manifest)
+    except InputError as error:
+        yield "The manifest describes a graph that can be made", [str(error)]
+        return
     model.prepare(runner)
     sampler = model.sampler(runner, invertible=True)
     scans, remade = _scan_edges(folder, manifest, sampler, model.repeats, runner)

@@ -53,7 +53,8 @@ class Progress:
         layout = "{desc}: {percentage:.0f}%, " + _FIGURES
         options: dict[str, Any] = {"unit": self._unit, "unit_scale": True, "bar_format": layout}
         line = tqdm.format_meter(self.done, self.expected, elapsed, prefix=self.title, **options)
-        print(line if self.done else f"{self.title}: starting", file=sys.stderr, flush=True)
+        if self.done or self._due == QUIET_SECONDS:  # "starting" only as the first line
+            print(line if self.done else f"{self.title}: starting", file=sys.stderr, flush=True)
         self._due, self._pause = elapsed + self._pause, min(2 * self._pause, LINE_SECONDS[1])
 
     def step(self, count: int) -> None:

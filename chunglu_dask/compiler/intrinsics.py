@@ -46,6 +46,16 @@ def _store_word(context: Any, array: Any, index: Any, word: Any) -> Any:
     return types.void(array, types.int64, types.uint64), generate
 
 
+def _add_atomically(context: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add to `array[index]`, to which other threads may be adding."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = address_of(context, builder, array, args, args[2].type)
+        builder.atomic_rmw("add", address, args[2], "monotonic")
+
+    return types.void(array, types.int64, array.dtype), generate
+
+
 def _bit_length(context: Any, word: Any) -> Any:
     """Count a word's bits up to its highest 1."""
 
@@ -58,4 +68,5 @@ def _bit_length(context: Any, word: Any) -> Any:
 prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 load_word: Callable[[Any, Any], Any] = intrinsic(_load_word)
 store_word: Callable[[Any, Any, Any], None] = intrinsic(_store_word)
+add_atomically: Callable[[Any, Any, Any], None] = intrinsic(_add_atomically)
 bit_length: Callable[[Any], int] = intrinsic(_bit_length)

@@ -4,7 +4,11 @@ from typing import Any
 
 from chunglu_dask.arrays import Ints
 from chunglu_dask.compiler import kernel
-from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, u64
+from chunglu_dask.compiler.intrinsics import add_atomically, prefetch
+from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, i64, u64
+
+#: How many entries ahead a loop sends for what it will look up.
+_AHEAD = 64
 
 
 @kernel
@@ -21,9 +25,11 @@ def edges_before(rows: Ints, columns: Ints, row: int, column: int) -> int:
 
 
 @kernel
-def look_up(table: Ints, first: int, values: Ints) -> None:
+def look_up(table: Any, first: int, values: Ints) -> None:
     """Replace each value by its entry in `table`, which starts at `first` and must have one."""
     for i in range(len(values)):
+        if i + _AHEAD < len(values):
+            prefetch(table, values[u64(i + _AHEAD)] - first)
         values[i] = table[u64(values[i] - first)]
 
 
@@ -64,9 +70,45 @@ def fingerprint(src: Ints, dst: Ints) -> int:
 
 
 @kernel
-def count_ends(ends: Ints, first_node: int, counters: Any) -> None:
-    """Add 1 to `counters[node - first_node]` for each node in `ends` that has a counter."""
-    for i in range(len(ends)):
-        index = u64(ends[i] - first_node)
-        if index < u64(len(counters)):
-            counters[index] += 1
+def count_ends(ends: Ints, first_node: int, low_bytes: Any, carried: Any) -> None:
+    """Count each node of `ends` that has an entry, at `node - first_node`.
+
+    A count is the sum of both arrays. Bytes fit the cache better, and threads can share the rest.
+    """
+    i = 0
+    while i < len(ends):
+        node, first = ends[u64(i)], i
+        if i + _AHEAD < len(ends):
+            prefetch(low_bytes, ends[u64(i + _AHEAD)] - first_node)
+        i += 1
+        while i < len(ends) and ends[u64(i)] == node:
+            i += 1
+        index = node - first_node
+        if u64(index) < u64(len(low_bytes)):
+            count = i64(low_bytes[u64(index)]) + (i - first)
+            low_bytes[u64(index)] = count & 0xFF
+            if count > 0xFF:
+                add_atomically(carried, index, count >> 8 << 8)
+
+
+@kernel
+def survey(src: Ints, dst: Ints) -> tuple[int, int, int, int, bool, bool]:
+    """Return the least and greatest `src`, the same of `dst`, and whether any is == or > `dst`."""
+    least_src, most_src, least_dst, most_dst = src[0], src[0], dst[0], dst[0]
+    loops = backwards = 0
+    for i in range(len(src)):
+        least_src, most_src = min(least_src, src[i]), max(most_src, src[i])
+        least_dst, most_dst = min(least_dst, dst[i]), max(most_dst, dst[i])
+        loops += src[i] == dst[i]
+        backwards += src[i] > dst[i]
+    return least_src, most_src, least_dst, most_dst, loops > 0, backwards > 0
+
+
+@kernel
+def ascend(rows: Ints, columns: Ints, row: int, column: int) -> bool:
+    """Whether each pair exceeds the one before it; (`row`, `column`) comes before all."""
+    rising = 0
+    for i in range(len(rows)):  # with no way out, so that it is vectorised
+        rising += (row < rows[i]) | ((row == rows[i]) & (column < columns[i]))
+        row, column = rows[i], columns[i]
+    return rising == len(rows)

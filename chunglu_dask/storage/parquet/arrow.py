@@ -13,6 +13,8 @@ from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.parquet.options import ROW_GROUP_ROWS, WriteOptions
 
 EDGE_SCHEMA = pa.schema([pa.field(name, pa.int64(), nullable=False) for name in ("src", "dst")])
+#: Few enough that several passes over a batch find it in the cache.
+_READ_ROWS = 2**16
 _ID_COLUMNS = ("src", "dst", "id")
 
 
@@ -55,8 +57,8 @@ def read_batches(file: Location, columns: list[str]) -> Iterator[list[Any]]:
     """Yield number columns of a file in pieces, as new NumPy arrays."""
     with file.open() as stream:
         parquet = pq.ParquetFile(stream, pre_buffer=False)
-        for batch in parquet.iter_batches(2**18, columns=columns, use_threads=False):
-            yield [np.array(np.from_dlpack(batch.column(name))) for name in columns]
+        for batch in parquet.iter_batches(_READ_ROWS, columns=columns, use_threads=False):
+            yield [_unwrap(batch.column(name)) for name in columns]
 
 
 @contextlib.contextmanager
@@ -81,6 +83,13 @@ def parquet_writer(
         ) as writer,
     ):
         yield writer
+
+
+def _unwrap(values: pa.Array) -> Any:
+    """Take over the memory of numbers that were just decoded. Nulls and text are refused."""
+    dtype, data = np.from_dlpack(values).dtype, values.buffers()[1]
+    numbers = np.frombuffer(data, dtype, len(values), values.offset * dtype.itemsize)
+    return numbers if numbers.flags.writeable else numbers.copy()
 
 
 def _wrap(values: Any) -> pa.Array:

@@ -264,6 +264,12 @@ class BlockModel(CommunityGraph):
 
 
 def _read_communities(source: Any, weights: Any, **options: Any) -> tuple[Codes, pa.Array]:
+    is_numbers = isinstance(source, np.ndarray) and source.dtype.kind == "i"
+    if is_numbers and source.shape == (len(weights),) and not weights.labels:
+        # Nothing is in doubt, and reading it as text would take longer than making the edges.
+        encoded = pa.array(source, pa.int64()).dictionary_encode()
+        distinct, places = np.unique(encoded.dictionary, return_inverse=True)
+        return places.astype(np.int32)[encoded.indices.to_numpy()], pa.array(distinct)
     codes, names = read_communities(source, weights, **options)
     as_type = pa.int64() if pa.types.is_integer(names.type) else pa.large_string()
     return codes.astype(np.int32), names.cast(as_type)

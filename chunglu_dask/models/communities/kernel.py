@@ -19,9 +19,10 @@ from chunglu_dask.models.communities.rectangles import (
     STRETCH,
     Matrix,
     Strip,
-    guess_node,
+    guide_node,
     node_at,
     strip_of,
+    towards,
     weight,
 )
 from chunglu_dask.numerics import log, search, small_hazard, u64
@@ -90,7 +91,7 @@ def fill(
 def _make_strip(
     strip: Strip, work: Workspace, key: Key, progress: _Progress, src: Ints, dst: Ints
 ) -> _Progress:
-    """Append a strip's edges. Those from `settled` on are still points, with guessed columns."""
+    """Append a strip's edges. Those from `settled` on are still points."""
     columns, node = strip.columns, strip.first
     count, gap, gaps_drawn, dense_drawn = progress
     settled = count
@@ -114,10 +115,7 @@ def _make_strip(
         while gap < length:
             if count == len(work.places):
                 raise OverflowError("A tile has far more edges than it can expect.")
-            place = min(start + gap * (1 / (STRETCH * share)), columns.total * _JUST_BELOW_ONE)
-            guess = guess_node(columns, place)
-            prefetch(columns.sums, guess)
-            src[u64(count)], dst[u64(count)], work.places[u64(count)] = row, guess, place
+            src[u64(count)], work.places[u64(count)] = row, start + gap * (1 / (STRETCH * share))
             gap += _next_gap(work, key, gaps_drawn)
             count, gaps_drawn = count + 1, gaps_drawn + 1
         node, gap = node + 1, gap - length
@@ -132,7 +130,7 @@ def _skip_rows(strip: Strip, node: int, gap: float) -> tuple[int, float]:
     start, reached = rows.sums[u64(node)], strip.stop
     place = start + gap / rate
     if place < rows.sums[u64(strip.stop)]:
-        reached = max(node_at(rows, place, guess_node(rows, place)), node + 1)
+        reached = max(node_at(rows, place, towards(rows, guide_node(rows, place), place)), node + 1)
     return reached, max(gap - rate * (rows.sums[u64(reached)] - start), 0.0)
 
 
@@ -140,6 +138,14 @@ def _skip_rows(strip: Strip, node: int, gap: float) -> tuple[int, float]:
 def _settle(strip: Strip, places: Floats, src: Ints, dst: Ints, count: int, stop: int) -> int:
     """Turn the points from `count` to `stop` into edges, and return where those end."""
     columns, last_row, last_column = strip.columns, -1, -1
+    # Three loops, so that the cache misses of each overlap.
+    for i in range(u64(count), u64(stop)):
+        places[i] = min(places[i], columns.total * _JUST_BELOW_ONE)
+        dst[i] = guide_node(columns, places[i])
+        prefetch(columns.sums, dst[i])
+    for i in range(u64(count), u64(stop)):
+        dst[i] = towards(columns, dst[i], places[i])
+        prefetch(columns.sums, dst[i])
     for i in range(count, stop):
         row, place = src[u64(i)], places[u64(i)]
         column = node_at(columns, place, dst[u64(i)])

@@ -132,24 +132,24 @@ def weight(block: Block, node: int) -> float:
 
 
 @inline
-def guess_node(block: Block, place: float) -> int:
-    """Return a node near `place`, which must be below the block's total, with no far look-up."""
+def guide_node(block: Block, place: float) -> int:
+    """Return a node shortly before `place`, which must be below the block's total."""
     cell = min(int(place * (len(block.guide) / block.total)), len(block.guide) - 1)
-    return _towards(block, block.guide[u64(cell)], place)
+    return int(block.guide[u64(cell)])
 
 
 @inline
 def node_at(block: Block, place: float, guess: int) -> int:
     """Return the node within whose weight the running sum passes `place`."""
     while block.sums[u64(guess + 1)] <= place:
-        guess = max(_towards(block, guess, place), guess + 1)
+        guess = max(towards(block, guess, place), guess + 1)
     while block.sums[u64(guess)] > place:  # only by rounding
         guess -= 1
     return guess
 
 
 @inline
-def _towards(block: Block, node: int, place: float) -> int:
+def towards(block: Block, node: int, place: float) -> int:
     """Step as if all later nodes were as heavy as this one, which can only fall short."""
     return min(node + int((place - block.sums[u64(node)]) / weight(block, node)), block.size - 1)
 

@@ -12,7 +12,7 @@ from chunglu_dask.models.communities.rectangles import (
     Block,
     Matrix,
     Strip,
-    guess_node,
+    guide_node,
     node_at,
     strip_of,
     weight,
@@ -90,7 +90,7 @@ def _take_rows(strip: Strip, kept: float, room: float, tile: Floats) -> tuple[in
             rate, start = strip.affinity * columns.total, rows.sums[u64(node)]
             place, stop = start + (room - draws - points - visits) / rate, strip.stop
             if place < rows.sums[u64(stop)]:
-                stop = max(node_at(rows, place, guess_node(rows, place)), node) + 1
+                stop = max(node_at(rows, place, guide_node(rows, place)), node) + 1
             sparse = rate * (rows.sums[u64(stop)] - start)
             edges, points = edges + sparse, points + STRETCH * sparse
             visits, node = visits + min(sparse, stop - node), stop

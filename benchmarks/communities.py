@@ -1,0 +1,214 @@
+"""The models with communities: beside LFR and graph-tool, at a billion edges, and their balance.
+
+Everything runs on one core, and our times include placing the nodes and fitting their weights.
+CHUNGLU_GRAPH_TOOL names a Python that has graph-tool. The part "large" needs 8 GB of memory and
+5 GB of temporary files.
+"""
+
+import contextlib
+import functools
+import os
+import sys
+import tempfile
+import time
+
+import duckdb
+import numpy as np
+from harness import (
+    chunglu,
+    count_batches,
+    in_turns,
+    main,
+    median_ratio,
+    megabytes,
+    network,
+    own_process,
+    print_table,
+    run,
+    spread,
+    timed,
+    use_one_core,
+)
+from scipy import optimize, sparse
+
+import chunglu_dask as cl
+from chunglu_dask.cluster.runner import LocalRunner
+from chunglu_dask.kernels.pairs import Position
+from chunglu_dask.planning.partition import Partition
+from chunglu_dask.storage.parquet import WriteOptions, write_edges
+
+#: Mean degree, largest degree, least size and largest size; degrees have exponent 2, sizes 1.
+LFR = {"usual": (20, 50, 20, 100), "heavy tail": (20, 1000, 20, 2000)}
+MIXING, NODES = 0.3, 500_000
+GRAPH_TOOL = """
+import sys, time
+import graph_tool.all as gt, numpy as np, scipy.sparse as sparse
+gt.openmp_set_num_threads(1)
+nodes, counts = np.load(sys.argv[1]), sparse.load_npz(sys.argv[2])
+weights, communities = nodes["weights"], nodes["communities"]
+ends = (counts + sparse.diags(counts.diagonal())).tocsr()  # it counts an inner edge twice
+gt.generate_sbm(np.zeros(9, int), np.array([[20.0]]), np.ones(9))
+started = time.perf_counter()
+graph = gt.generate_sbm(communities, ends, weights)
+print([time.perf_counter() - started, graph.num_edges()])
+"""
+
+
+def lfr_graph(setting, nodes):
+    mean, largest, least, most = LFR[setting]
+    weights = cl.power_law(nodes, exponent=2, mean_degree=mean, max_degree=largest)
+    sizing = {"min_size": least, "max_size": most, "size_exponent": 1}
+    return cl.PlantedCommunities(weights, mixing=MIXING, seed=1, **sizing)
+
+
+def our_lfr(setting, nodes):
+    """Return the seconds, the edges and their mixing."""
+    started = time.perf_counter()
+    count = count_batches(graph := lfr_graph(setting, nodes))
+    seconds = time.perf_counter() - started
+    return seconds, count, np.not_equal(*graph.communities()[graph.edges().T]).mean()
+
+
+def networkit_lfr(setting, nodes):
+    import networkit
+
+    networkit.setNumberOfThreads(1)
+    networkit.setSeed(1, False)
+    mean, largest, least, most = LFR[setting]
+    started = time.perf_counter()
+    generator = networkit.generators.LFRGenerator(nodes)
+    generator.generatePowerlawDegreeSequence(mean, largest, -2)
+    generator.generatePowerlawCommunitySizeSequence(least, most, -1)
+    generator.setMu(MIXING)
+    graph = generator.generate()
+    seconds = time.perf_counter() - started
+    inside = networkit.community.Coverage().getQuality(generator.getPartition(), graph)
+    return seconds, graph.numberOfEdges(), 1 - inside
+
+
+def rate_rows(case, results):
+    rates = {name: [run[1] / run[0] / 1e6 for run in runs] for name, runs in results.items()}
+    for name, runs in results.items():
+        ratio = f"{median_ratio(rates['chunglu-dask'], rates[name]):.1f}"
+        others = (f"{figure:.3f}" for figure in runs[0][2:])
+        yield case, name, f"{runs[0][1]:,}", spread(rates[name], 2), ratio, *others
+
+
+def planted(repeats):
+    rows = []
+    with contextlib.ExitStack() as stack:
+
+        def turns_of(contender, setting):
+            process = stack.enter_context(own_process())
+            process.submit(contender, setting, 20_000).result()
+            return lambda: process.submit(contender, setting, NODES).result()
+
+        for setting in LFR:
+            contenders = {"chunglu-dask": our_lfr, "NetworKit": networkit_lfr}
+            measures = {name: turns_of(each, setting) for name, each in contenders.items()}
+            rows += rate_rows(setting, in_turns(measures, repeats))
+    print_table(("", "", "edges", "million a second", "ours over theirs", "mixing"), rows)
+
+
+def block_inputs(count, nodes=10**6):
+    """The degrees and the counts of a real sample, with `count` communities, so they can be met."""
+    weights = cl.power_law(nodes, exponent=2.5, mean_degree=20, max_degree=1000)
+    sizes = [nodes // count] * count
+    graph = cl.PlantedCommunities(weights, mixing=MIXING, sizes=sizes, seed=1, shuffle_ids=True)
+    edges, communities = graph.edges(), graph.communities()
+    counts = sparse.csr_array((np.ones(len(edges)), tuple(communities[edges.T])), (count, count))
+    counts = counts + counts.T - sparse.diags_array(counts.diagonal())
+    return np.bincount(edges.ravel(), minlength=nodes).astype(float), communities, counts
+
+
+def blocks(repeats):
+    if "CHUNGLU_GRAPH_TOOL" not in os.environ:
+        sys.exit("Set CHUNGLU_GRAPH_TOOL to a Python that has graph-tool, as from conda-forge.")
+    use_one_core()
+    count_batches(cl.BlockModel(*block_inputs(2, 10_000)))
+    rows = []
+    for count in (10, 100, 1000):
+        weights, communities, counts = inputs = block_inputs(count)
+        with tempfile.TemporaryDirectory() as folder:
+            np.savez(f"{folder}/nodes", weights=weights, communities=communities)
+            sparse.save_npz(f"{folder}/counts", sparse.csr_matrix(counts))
+            files = f"{folder}/nodes.npz", f"{folder}/counts.npz"
+            command = os.environ["CHUNGLU_GRAPH_TOOL"], "-c", GRAPH_TOOL, *files
+            measures = {
+                "chunglu-dask": lambda inputs=inputs: timed(
+                    lambda: count_batches(cl.BlockModel(*inputs, seed=1))
+                ),
+                "graph-tool": lambda command=command: run(*command, one_core=True).result,
+            }
+            rows += rate_rows(f"{count:,}", in_turns(measures, repeats))
+    print_table(("communities", "", "edges", "million a second", "ours over theirs"), rows)
+
+
+def large(_):
+    rows = []
+    for nodes in (10**4, 10**7, 10**8):  # the first only fills the cache of kernels
+        law = ("--nodes", nodes, "--mean-degree", 20.01, "--exponent", 2, "--max-degree", 50)
+        model = ("--mixing", MIXING, "--min-size", 20, "--max-size", 100, "--size-exponent", 1)
+        with tempfile.TemporaryDirectory() as folder:
+            made = chunglu("generate", f"{folder}/out", *law, *model, "--seed", 1, one_core=True)
+            query = f"SELECT max(community) + 1 FROM '{folder}/out/vertices/*.parquet'"
+            (communities,) = duckdb.sql(query).fetchone()
+        edges = made.result["num_edges"]
+        totals = f"{nodes:,}", f"{communities:,}", f"{edges:,}", f"{made.seconds:.1f}"
+        shares = f"{made.seconds / edges * 1e9:.1f}", f"{made.peak / nodes:.0f}"
+        rows.append((*totals, megabytes(made.peak), *shares))
+    header = "nodes", "communities", "edges", "seconds", "peak", "ns an edge", "bytes a node"
+    print_table(header, rows[1:])
+
+
+def graphs_to_balance():
+    yield "planted, LFR", lfr_graph("usual", 10**7)
+    yield "planted, LiveJournal", cl.PlantedCommunities(network("LiveJournal"), seed=1)
+    yield "blocks, 10", cl.BlockModel(*block_inputs(10, 4 * 10**6), seed=1)
+    yield "blocks, 1,000", cl.BlockModel(*block_inputs(1000, 4 * 10**6), seed=1)
+
+
+def write_times(graph, partitions, repeats):
+    """Return the least processor time in which each partition is made and written."""
+    sampler = graph._model.sampler(LocalRunner())
+
+    def write(file, partition):
+        started = time.thread_time()
+        write_edges(file, sampler.batches(partition), WriteOptions())
+        return time.thread_time() - started
+
+    with tempfile.TemporaryDirectory() as folder:
+        file = f"{folder}/part"
+        measures = {i: functools.partial(write, file, part) for i, part in enumerate(partitions)}
+        return np.array([min(times) for times in in_turns(measures, repeats).values()])
+
+
+def balance(repeats):
+    use_one_core()
+    rows = []
+    for name, graph in graphs_to_balance():
+        times = write_times(graph, graph.plan(partitions=16).partitions, repeats)
+        ratios = (f"{each / times.mean():.3f}" for each in (times.min(), times.max()))
+        rows.append((name, f"{graph.expected_edges:,.0f}", f"{times.mean():.3f}", *ratios))
+    print_table(("", "edges", "mean seconds of 16", "least / mean", "most / mean"), rows)
+
+
+def costs(repeats):
+    """Fit the times that `tiles.py` gives to each kind of work."""
+    use_one_core()
+    work, times = [], []
+    for _, graph in graphs_to_balance():
+        tiles = graph._model.layout.tiles
+        cuts = np.linspace(0, len(tiles.work), 33).astype(int)
+        ends = [Position(int(row), 0) for row in tiles.starts[cuts]]
+        work.append(np.add.reduceat(tiles.work, cuts[:-1]))
+        times.append(write_times(graph, list(map(Partition, range(32), ends, ends[1:])), repeats))
+    shares = np.vstack(work) / np.concatenate(times)[:, None]
+    fitted = optimize.nnls(shares, np.ones(len(shares)))[0]
+    kinds = "edge", "pair drawn by itself", "point", "row", "rectangle"
+    print_table(("", *kinds), [("ns", *(f"{each * 1e9:.1f}" for each in fitted))])
+
+
+if __name__ == "__main__":
+    parts = (planted, blocks, large, balance, costs)
+    main(__doc__, {part.__name__: part for part in parts})

@@ -1,0 +1,144 @@
+"""The configuration model on one core, beside igraph and NetworKit, and its memory.
+
+Each contender has a process of its own, and they take turns. Our time includes checking the
+degrees. The others get theirs converted, and any graph to start from, beforehand.
+"""
+
+import contextlib
+import functools
+import os
+import tempfile
+
+import numpy as np
+from harness import (
+    chunglu,
+    count_batches,
+    in_turns,
+    main,
+    median_ratio,
+    megabytes,
+    memory_of,
+    network_file,
+    own_process,
+    print_table,
+    spread,
+    timed,
+)
+
+import chunglu_dask as cl
+
+
+@functools.cache
+def degrees_of(edges):
+    """A power law of mean 10, in random order: a histogram would spare us the per-node table."""
+    law = cl.power_law(edges // 5, exponent=2.5, mean_degree=10)
+    degrees = cl.ConfigurationModel(law, repeats="keep").expected_degrees().astype(int)
+    return np.random.default_rng(1).permutation(degrees)
+
+
+def ours(degrees, **options):
+    return lambda: count_batches(cl.ConfigurationModel(degrees, seed=1, **options))
+
+
+def our_attempts(degrees):
+    """The whole sample is timed, with its pairing, repair and sorting."""
+    rounds = max(10**7 // (degrees.sum() // 2), 20)
+    sample = ours(degrees, rounds=rounds)
+    return lambda: rounds * sample()
+
+
+def igraph_pairing(degrees):
+    import igraph
+
+    igraph.set_random_number_generator(None)  # its own, in C, which is faster than Python's
+    listed = degrees.tolist()
+    return lambda: igraph.Graph.Degree_Sequence(listed, method="configuration").ecount()
+
+
+def igraph_attempts(degrees):
+    import igraph
+
+    igraph.set_random_number_generator(None)
+    graph = cl.ConfigurationModel(degrees, seed=1, rounds=0).to_igraph()
+    attempts = max(2 * graph.ecount(), 3 * 10**6)
+    return lambda: graph.rewire(n=attempts) or attempts
+
+
+def curveball(degrees):
+    import networkit
+
+    networkit.setNumberOfThreads(1)
+    graph = cl.ConfigurationModel(degrees, seed=1, rounds=0).to_networkit()
+    return lambda: (
+        networkit.randomization.GlobalCurveball(graph, 20).run().getGraph().numberOfEdges()
+    )
+
+
+CONTENDERS = {
+    "keep": functools.partial(ours, repeats="keep"),
+    "erase": functools.partial(ours, repeats="erase"),
+    "igraph's configuration": igraph_pairing,
+    "rewire": our_attempts,
+    "igraph's rewire": igraph_attempts,
+    "rewire, default rounds": ours,
+    "GlobalCurveball, 20 rounds": curveball,
+}
+
+
+@functools.cache
+def warmed_up(contender, edges):
+    CONTENDERS[contender](degrees_of(40_000))()
+    return CONTENDERS[contender](degrees_of(edges))
+
+
+def one_turn(contender, edges):
+    seconds, count = timed(warmed_up(contender, edges))
+    return count / seconds / 1e6, memory_of(os.getpid(), "VmHWM")
+
+
+def race(unit, edges, names, repeats):
+    """The last of `names` is the peer."""
+    with contextlib.ExitStack() as stack:
+
+        def turns_of(contender):
+            process = stack.enter_context(own_process())
+            return lambda: process.submit(one_turn, contender, edges).result()
+
+        results = in_turns({name: turns_of(name) for name in names}, repeats)
+    theirs, rows = [rate for rate, _ in results[names[-1]]], []
+    for name, turns in results.items():
+        rates, peaks = zip(*turns, strict=True)
+        ratio = median_ratio(rates, theirs)
+        rows.append((name, spread(rates, 2), f"{ratio:.1f}", megabytes(max(peaks))))
+    print_table((f"{edges:,} edges", f"million {unit} a second", "over the peer", "peak"), rows)
+
+
+def written(name, mode, one_core):
+    """Write a real network's degrees; return the row of the table."""
+    model = "--seed", 1, "--model", "configuration", "--repeats", mode
+    with tempfile.TemporaryDirectory() as folder:
+        chunglu("generate", f"{folder}/warm", "--nodes", "1M", "--mean-degree", 4, *model)
+        source = "--histogram", network_file(name)
+        done = chunglu("generate", f"{folder}/out", *source, *model, one_core=one_core)
+        manifest = cl.open_dataset(f"{folder}/out").manifest
+    edges, rounds = done.result["num_edges"], manifest["recipe"]["rounds"]
+    figures = f"{done.seconds:.1f}", megabytes(done.peak), f"{done.peak / edges:.1f}"
+    return name, mode, rounds or "", f"{edges:,}", *figures
+
+
+def memory(name, modes, one_core, repeats):
+    header = "degrees", "repeats", "rounds", "edges", "seconds", "peak", "bytes an edge"
+    print_table(header, [written(name, mode, one_core) for mode in modes])
+
+
+if __name__ == "__main__":
+    names = list(CONTENDERS)
+    parts = {
+        "pairing": functools.partial(race, "edges", 5 * 10**6, names[:3]),
+        "small": functools.partial(race, "attempts", 10**4, names[3:5]),
+        "large": functools.partial(race, "attempts", 5 * 10**6, names[3:5]),
+        "sample": functools.partial(race, "edges", 5 * 10**6, names[5:]),
+        "twitter": functools.partial(memory, "Twitter", ("keep", "erase"), False),
+        "livejournal": functools.partial(memory, "LiveJournal", ("rewire",), True),
+    }
+    main(__doc__, parts)

@@ -16,6 +16,7 @@ from launching import Job, mpiexec
 from support import CHUNGLU, chunglu, chunglu_json
 
 import chunglu_dask as cl
+from chunglu_dask.choices import REPEATS
 from chunglu_dask.cli.commands import chunglu as command_line
 from chunglu_dask.cluster import mpi, ranks
 from chunglu_dask.cluster.launcher import is_on_one_host, launch
@@ -51,6 +52,22 @@ def test_generate_writes_the_local_graph_and_prints_one_result(fingerprint, tmp_
     result = chunglu_json("generate", tmp_path / "out", *SOURCE, "--mpi", launcher=mpiexec(4))
     assert result["fingerprint"] == fingerprint
     assert cl.open_dataset(tmp_path / "out").verify().problems == []
+
+
+def test_every_other_model_writes_the_local_graph(tmp_path):
+    models = f"""
+        law = cl.power_law(20_000, exponent=2.5, mean_degree=20)
+        graphs = [cl.ConfigurationModel(law, repeats=mode, seed=1) for mode in {REPEATS}]
+        graphs.append(cl.PlantedCommunities(law, mixing=0.3, seed=1))
+        graphs.append(cl.BlockModel([4] * 1000, [0, 1] * 500, [[900, 200], [200, 900]], seed=1))
+        local = [graph.summarize().fingerprint for graph in graphs]
+        with cl.mpi_client():
+            for i, graph in enumerate(graphs):
+                dataset = graph.to_parquet({str(tmp_path)!r} + f"/{{i}}", partitions=3)
+                print(dataset.fingerprint == local[i] and dataset.verify().ok)
+    """
+    result = run_script(tmp_path, models)
+    assert result.stdout.split() == ["True"] * 5, result.stderr
 
 
 @slow

@@ -3,6 +3,7 @@
 import os
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT, chunglu, chunglu_json, pareto, snapshot
@@ -18,6 +19,11 @@ GRAPHS = {
     "named": lambda: cl.ChungLu(NAMED, variant="maxent"),
     "directed": lambda: cl.ChungLu.directed(NAMED, NAMED.to_numpy()[::-1]),
     "bipartite": lambda: cl.ChungLu.bipartite(NAMED, cl.constant(50, mean_degree=NAMED.sum() / 50)),
+    "rewire": lambda: cl.ConfigurationModel(2 * np.ceil(NAMED / 4), shuffle_ids=True),
+    "erase": lambda: cl.ConfigurationModel([4, 1, 3], repeats="erase", scale=40),
+    "keep": lambda: cl.ConfigurationModel.directed([5, 0, 9], [4, 7, 3], repeats="keep"),
+    "planted": lambda: cl.PlantedCommunities(NAMED, mixing=0.4),
+    "blocks": lambda: cl.BlockModel([3] * 80, ["a", "b"] * 40, [[50, 20], [20, 50]]),
 }
 OPTIONS = {"partitions": 3, "edge_weights": (1, 9), "compression": "zstd"}
 

@@ -23,8 +23,9 @@ import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from chunglu_dask.choices import KINDS
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers import FORMATS, KINDS, read_degrees, read_graph, read_histogram
+from chunglu_dask.readers import FORMATS, read_degrees, read_graph, read_histogram
 
 TEXTS = [
     b"3\n1\n2.5\n",

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from chunglu_dask.analysis.plots import _BLUE, _ORANGE
+from chunglu_dask.analysis.plots import BLUE, ORANGE, new_figure
 from chunglu_dask.arrays import Floats
-from chunglu_dask.errors import InputError, require
+from chunglu_dask.errors import InputError
 
 #: Values this close, as a share of their size, differ only by the order of a sum.
 _ROUNDING = 1e-11
@@ -128,11 +128,9 @@ def _shown(value: float | None, digits: int) -> str:
 
 
 def _new_axes(count: int) -> list[Any]:
-    pyplot = require("matplotlib.pyplot", "plot")
     down = math.ceil(count / _PANELS_ACROSS)
     across = math.ceil(count / down)
-    figure = pyplot.figure(figsize=(max(4.4 * across, 6.4), 0.6 + 2.8 * down), layout="constrained")
-    pyplot.close(figure)  # or a notebook would show it twice
+    figure = new_figure(max(4.4 * across, 6.4), 0.6 + 2.8 * down)
     return [figure.add_subplot(down, across, 1 + panel) for panel in range(count)]
 
 
@@ -144,11 +142,11 @@ def _draw(ax: Any, name: str, statistic: Statistic) -> None:
             width = math.ceil((np.ptp(null) + 1) / bins)
             bins = np.arange(null.min() - 0.5, null.max() + width, width)
         # The outline keeps a narrow distribution in sight when the observed value is far off.
-        ax.hist(null, bins, color=_BLUE, edgecolor=_BLUE, label="samples")
+        ax.hist(null, bins, color=BLUE, edgecolor=BLUE, label="samples")
     elif len(null):
-        ax.vlines(null[0], 0, len(null), color=_BLUE, linewidth=8, label="samples")
+        ax.vlines(null[0], 0, len(null), color=BLUE, linewidth=8, label="samples")
     if statistic.observed is not None:
-        ax.axvline(statistic.observed, color=_ORANGE, linewidth=2, label="observed")
+        ax.axvline(statistic.observed, color=ORANGE, linewidth=2, label="observed")
     ax.set_xlabel(name, parse_math=False)
     ax.set(ylabel="samples", ylim=(0, None))
     ax.locator_params("x", nbins=5)

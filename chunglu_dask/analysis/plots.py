@@ -24,7 +24,7 @@ _BINS_PER_DECADE, _LEAST_BINS = 6, 24
 _NORMAL_FROM = 200
 #: A plot of partitions has room for this many bars at least; more than the most become a line.
 _LEAST_BARS, _MOST_BARS = 8, 48
-_BLUE, _ORANGE, _GREY = "#1f6fb4", "#e07b00", "#555555"
+BLUE, ORANGE, GREY = "#1f6fb4", "#e07b00", "#555555"
 
 
 def plot_degrees(
@@ -46,15 +46,15 @@ def plot_costs(partitions: Sequence[Partition], scheme: str, ax: Any = None) -> 
     ax.xaxis.get_major_locator().set_params(integer=True)
     ax.yaxis.set_major_formatter(short := require("matplotlib.ticker", "plot").EngFormatter(sep=""))
     if len(costs) <= _MOST_BARS:
-        bars = ax.bar(np.arange(len(costs)), costs, width=0.6, color=_BLUE)
+        bars = ax.bar(np.arange(len(costs)), costs, width=0.6, color=BLUE)
         room = max(_LEAST_BARS - len(costs), 0) / 2 + 0.7
         ax.set_xlim(-room, len(costs) - 1 + room)
         if len(costs) <= _LEAST_BARS:
             ax.bar_label(bars, [short(float(f"{cost:.3g}")) for cost in costs], padding=3)
             ax.set_xticks(np.arange(len(costs)))
     else:
-        ax.stairs(costs, np.arange(len(costs) + 1) - 0.5, baseline=None, color=_BLUE, linewidth=2)
-    ax.axhline(costs.mean(), color=_ORANGE, linestyle="--", linewidth=1, label="mean")
+        ax.stairs(costs, np.arange(len(costs) + 1) - 0.5, baseline=None, color=BLUE, linewidth=2)
+    ax.axhline(costs.mean(), color=ORANGE, linestyle="--", linewidth=1, label="mean")
     ax.set(xlabel="partition", ylabel="expected cost, in edges")
     ax.set_title(f"{scheme}: the largest is {imbalance(partitions):.2f} times the mean")
     ax.legend(frameon=False, loc="upper right")
@@ -71,10 +71,15 @@ def imbalance(partitions: Sequence[Partition]) -> float:
 def _axes(given: Any, count: int, height: float) -> list[Any]:
     if given is not None:
         return list(np.ravel(given))
+    return list(np.ravel(new_figure(6.4 * count, height).subplots(1, count)))
+
+
+def new_figure(width: float, height: float) -> Any:
+    """Return a figure that a notebook shows once, as a cell's result."""
     pyplot = require("matplotlib.pyplot", "plot")
-    figure, axes = pyplot.subplots(1, count, figsize=(6.4 * count, height), layout="constrained")
-    pyplot.close(figure)  # or a notebook would show it twice
-    return list(np.ravel(axes))
+    figure = pyplot.figure(figsize=(width, height), layout="constrained")
+    pyplot.close(figure)
+    return figure
 
 
 def _draw_degrees(
@@ -89,12 +94,12 @@ def _draw_degrees(
         ax.plot(centres, np.where(nodes >= 0.2, nodes / np.diff(edges), np.nan), **style)
 
     asked = np.histogram(requested.weights, edges, weights=requested.counts)[0]
-    draw(asked, label="requested", color=_GREY, marker="s", markersize=8, fillstyle="none", ls="")
+    draw(asked, label="requested", color=GREY, marker="s", markersize=8, fillstyle="none", ls="")
     foreseen = np.histogram(expected.weights, edges, weights=expected.counts)[0]
     foreseen = _poisson_mixture(expected, edges) if model.bounds.poisson else foreseen
-    draw(foreseen, label="expected from the model", color=_ORANGE)
+    draw(foreseen, label="expected from the model", color=ORANGE)
     made = np.histogram(generated.degrees, edges, weights=generated.counts)[0]
-    draw(made, label="generated", color=_BLUE, marker="o", markersize=4, ls="")
+    draw(made, label="generated", color=BLUE, marker="o", markersize=4, ls="")
     ax.set(xlim=(max(edges[0], 0.8), edges[-1]), ylabel="nodes per degree")
     if not (asked.any() or made.any()):
         ax.set_ylim(0.1, 10)
@@ -103,7 +108,7 @@ def _draw_degrees(
     notes = _explanations(model, sides, requested, expected, generated)
     caption = "\n".join(textwrap.fill(note, 88) for note in notes)
     place = {"xycoords": "axes fraction", "textcoords": "offset points", "va": "top"}
-    ax.annotate(caption, (0, 0), (-30, -42), fontsize=8.5, color=_GREY, **place)
+    ax.annotate(caption, (0, 0), (-30, -42), fontsize=8.5, color=GREY, **place)
 
 
 def _bin_edges(degrees: Floats) -> Floats:

@@ -19,6 +19,7 @@ from chunglu_dask.errors import InputError
 from chunglu_dask.jobs.edge_weights import weigher
 from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.recipe import (
+    model_class,
     record_of,
     recorded_model,
     recorded_numbering,
@@ -120,6 +121,7 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
     if problems:
         return
 
+    model_class(manifest)  # a model that is not known here is no fault of the dataset
     try:
         model = recorded_model(folder, manifest)
     except InputError as error:

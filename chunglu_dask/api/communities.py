@@ -213,10 +213,7 @@ class BlockModel(CommunityGraph):
         `communities` may also name an attribute of the nodes. The rest is as for `ChungLu.like`.
         """
         found, own = read_like(cls, source, kind, options, keep_edges=True)
-        store = {
-            key: value for key, value in options.items() if key in ("storage_options", "encoding")
-        }
-        return cls._like_read(found, source, communities, store, **own)
+        return cls._like_read(found, source, communities, options, **own)
 
     @classmethod
     def _like_read(
@@ -224,22 +221,20 @@ class BlockModel(CommunityGraph):
         found: GraphDegrees,
         source: Any,
         communities: Any,
-        file_options: dict[str, Any] | None = None,
+        reading: dict[str, Any],
         **options: Any,
     ) -> Self:
-        """Like `like`, given what `read_graph` found in `source` with `keep_edges`."""
+        """Like `like`, given what was `found` in `source` with `keep_edges` and `reading`."""
         if found.kind == BIPARTITE:
             raise InputError(
                 "This graph is bipartite, but a block model is undirected or directed. Give the "
                 "two sides different ids, and read it with kind='undirected' (--undirected)."
             )
         assert found.edges is not None
-        codes, names = _read_communities(
-            communities, found.first, graph=source, **file_options or {}
-        )
+        common = {key: reading[key] for key in reading.keys() & {"storage_options", "encoding"}}
+        codes, names = _read_communities(communities, found.first, graph=source, **common)
         counts = count_edges(found.edges, codes, len(names), found.kind)
-        weights = [found.first] if found.second is None else [found.first, found.second]
-        return cls(Sides(found.kind, weights), _Counted(codes, names, counts), None, **options)
+        return cls(Sides(found.kind, found.sides), _Counted(codes, names, counts), None, **options)
 
     def community_names(self) -> list[Any]:
         """Return the communities' names or numbers, in the order of the rows of `edge_counts`.
@@ -264,12 +259,6 @@ class BlockModel(CommunityGraph):
 
 
 def _read_communities(source: Any, weights: Any, **options: Any) -> tuple[Codes, pa.Array]:
-    is_numbers = isinstance(source, np.ndarray) and source.dtype.kind == "i"
-    if is_numbers and source.shape == (len(weights),) and not weights.labels:
-        # Nothing is in doubt, and reading it as text would take longer than making the edges.
-        encoded = pa.array(source, pa.int64()).dictionary_encode()
-        distinct, places = np.unique(encoded.dictionary, return_inverse=True)
-        return places.astype(np.int32)[encoded.indices.to_numpy()], pa.array(distinct)
     codes, names = read_communities(source, weights, **options)
     as_type = pa.int64() if pa.types.is_integer(names.type) else pa.large_string()
     return codes.astype(np.int32), names.cast(as_type)

@@ -71,16 +71,13 @@ def compare(
     measures.fit_to(found.kind)
     null: RandomGraph
     if model == _BLOCKS:
-        of_files = {key: options[key] for key in options.keys() & {"storage_options", "encoding"}}
-        null = graphs._like_read(found, source, chosen["communities"], of_files, seed=seed)
+        null = graphs._like_read(found, source, chosen["communities"], options, seed=seed)
     else:
-        weights = [found.first] if found.second is None else [found.first, found.second]
-        null = graphs._of_kind(found.kind, weights, {**chosen, "seed": seed})
-
+        null = graphs._of_kind(found.kind, found.sides, {**chosen, "seed": seed})
     assert found.edges is not None
     edges = found.edges + np.array(null._model.numbering.first_ids)
     observed = measures.of(convert.to_igraph(convert.contents(null._model, edges)), seed)
-    values = ensemble(null._model, null.with_seed, partial(_measure, measures), samples, runner)
+    values = ensemble(null._model, null._sample, partial(_measure, measures), samples, runner)
     results = map(Statistic.of, observed, values.T)
     return Comparison(model, samples, seed, dict(zip(measures.names, results, strict=True)))
 

@@ -37,7 +37,7 @@ logger = logging.getLogger("chunglu_dask")
 _ARRAYS_FOR_RUNS, _ARRAYS_PER_NODE = 1, 12
 
 
-class RandomGraph(Described):
+class RandomGraph(Described, convert.Convertible):
     """One sample of a model, and the base class of every model's graphs.
 
     No edge is made until it is asked for. The edges depend only on the model's inputs and the
@@ -118,22 +118,6 @@ class RandomGraph(Described):
         """Return all edges as an (m, 2) int64 array, or refuse if that would not fit in memory."""
         return self._edges(16, 0, "An array")
 
-    def to_networkx(self) -> Any:
-        """Return a NetworkX graph, with the attributes `label` and `bipartite` if they apply."""
-        return convert.to_networkx(self._contents(350, 300, "A NetworkX graph"))
-
-    def to_igraph(self) -> Any:
-        """Return an igraph graph, with the vertex attributes `label` and `type` if they apply."""
-        return convert.to_igraph(self._contents(200, 16, "An igraph graph"))
-
-    def to_networkit(self) -> Any:
-        """Return a NetworKit graph, with the node attribute `label` if there are labels."""
-        return convert.to_networkit(self._contents(64, 48, "A NetworKit graph"))
-
-    def to_scipy(self) -> Any:
-        """Return the adjacency matrix as a SciPy `csr_array` of ones; see `labels` for names."""
-        return convert.to_scipy(self._contents(112, 8, "A sparse matrix"))
-
     def plan(
         self, *, client: Any = None, partitions: int | None = None, scheme: str = "ucp"
     ) -> Plan:
@@ -203,7 +187,7 @@ class RandomGraph(Described):
 
         A sample is a graph like this one, whose seed is a hash of this seed and its index.
         """
-        return ensemble(self._used_model(), self.with_seed, statistic, samples, runner_for(client))
+        return ensemble(self._used_model(), self._sample, statistic, samples, runner_for(client))
 
     def to_dask_dataframe(
         self, *, client: Any = None, partitions: int | None = None, scheme: str = "ucp"
@@ -264,6 +248,12 @@ class RandomGraph(Described):
                 warn(f"{note} This graph's seed was {self._model.seed} until now.")
         self._model, self._seed_is_unused = writing.model, False
         return dataset
+
+    def _sample(self, seed: int) -> Self:
+        """Like `with_seed`, but without repeating this graph's warnings."""
+        sample = self.with_seed(seed)
+        sample._model = replace(sample._model, quiet=True)
+        return sample
 
     def _used_model(self) -> Model:
         self._seed_is_unused = False

@@ -40,8 +40,7 @@ class DegreeGraph(RandomGraph):
         How the source was read is logged, at level INFO, to the logger "chunglu_dask".
         """
         found, model_options = read_like(cls, source, kind, options)
-        weights = [found.first] if found.second is None else [found.first, found.second]
-        return cls._of_kind(found.kind, weights, model_options)
+        return cls._of_kind(found.kind, found.sides, model_options)
 
     @classmethod
     def _of_kind(cls, kind: str, weights: list[Any], options: dict[str, Any]) -> Self:

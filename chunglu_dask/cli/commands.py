@@ -8,6 +8,7 @@ import click
 import chunglu_dask as cl
 from chunglu_dask.cli.compare import compare
 from chunglu_dask.cli.datasets import export, report, say, size_of, verify
+from chunglu_dask.cli.groups import Command, Commands, with_groups
 from chunglu_dask.cli.options import (
     COLUMNS,
     DIALECT,
@@ -21,10 +22,7 @@ from chunglu_dask.cli.options import (
     SOURCE,
     STORAGE,
     WRITING,
-    Command,
-    Commands,
     print_result,
-    with_groups,
 )
 from chunglu_dask.cli.place import running, settings
 from chunglu_dask.cli.source import build_graph, check_source, encoding

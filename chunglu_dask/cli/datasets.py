@@ -6,14 +6,13 @@ import click
 
 import chunglu_dask as cl
 from chunglu_dask.choices import EXPORT_FORMATS
+from chunglu_dask.cli.groups import Command, with_groups
 from chunglu_dask.cli.options import (
     JSON,
     RUN,
     SETTINGS,
     STORAGE,
-    Command,
     print_result,
-    with_groups,
 )
 from chunglu_dask.cli.place import running, settings
 

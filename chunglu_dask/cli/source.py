@@ -85,7 +85,7 @@ def build_graph(values: dict[str, Any]) -> "RandomGraph":
     make = getattr(cl, MODELS[model])
     if "like" in given:
         arguments = [given["like"]]
-        make, options = make.like, {"kind": given.get("kind"), **_table_options(values), **options}
+        make, options = make.like, {"kind": given.get("kind"), **table_options(values), **options}
     else:
         arguments = [_weights(name, values) for name in (*_FIRST, *_SECOND) if name in given]
         if _kind(given) != UNDIRECTED:  # a law serves for both sides
@@ -108,7 +108,7 @@ def _weights(name: str, values: dict[str, Any]) -> "Weights":
         law = {key: values[key] for key in ("exponent", "mean_degree", "min_degree", "max_degree")}
         return cl.power_law(values["nodes"], **law)
     if name not in _PER_NODE:
-        return cl.read_histogram(values[name], **_table_options(values))
+        return cl.read_histogram(values[name], **table_options(values))
     column = values[name.replace("degrees", "column")] or values["column"]
     options = {"label_column": values["label_column"], **_file_options(values)}
     return cl.read_degrees(values[name], column, **options)
@@ -128,5 +128,6 @@ def encoding(values: dict[str, Any], of_parquet: bool) -> dict[str, str]:
     return {"encoding": names[-1]} if names else {}
 
 
-def _table_options(values: dict[str, Any]) -> dict[str, Any]:
+def table_options(values: dict[str, Any]) -> dict[str, Any]:
+    """Return the readers' options for a histogram or a graph."""
     return {"columns": values["columns"], **_file_options(values)}

@@ -6,7 +6,7 @@ import os
 import pickle
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from chunglu_dask.cluster.settings import setting
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.scratch import Scratch
 
+Value = TypeVar("Value")
 #: A table of up to this many nodes is sent to workers, not mapped by them: 32 MB a row.
 _MOST_NODES_SENT = 2**22
 _SCRATCH_CURE = (
@@ -32,7 +33,7 @@ def can_send(nodes: int, runner: Runner) -> bool:
 
 
 class NodeTable:
-    """Rows of integers: in memory, or in a scratch file that is mapped and never pickled."""
+    """Rows of numbers: in memory, or in a scratch file that is mapped and never pickled."""
 
     def __init__(self, rows: int, nodes: int, mapped: bool, dtype: Any = np.int64) -> None:
         self.dtype = np.dtype(dtype)
@@ -90,6 +91,41 @@ class NodeTable:
             yield write
         finally:
             os.close(descriptor)
+
+
+class Shared(Generic[Value]):
+    """An array, or named tuples of them. Those too large to send are mapped by each worker."""
+
+    def __init__(self, value: Value, runner: Runner) -> None:
+        self._packed = _pack(value, runner, {})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_packed": self._packed}
+
+    @cached_property
+    def value(self) -> Value:
+        """The value, read-only."""
+        value: Value = frozen(_unpack(self._packed))
+        return value
+
+
+def _pack(value: Any, runner: Runner, done: dict[int, NodeTable]) -> Any:
+    if isinstance(value, tuple):
+        return type(value)(*(_pack(each, runner, done) for each in value))
+    if not isinstance(value, np.ndarray) or can_send(value.nbytes // 8, runner):
+        return value
+    if id(value) not in done:  # an undirected graph's rows are its columns
+        table = done[id(value)] = NodeTable(1, len(value), True, value.dtype)
+        with table.writer() as write:
+            write(0, 0, value)
+        table.require_visible(runner)
+    return done[id(value)]
+
+
+def _unpack(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return type(value)(*map(_unpack, value))
+    return value.rows[0] if isinstance(value, NodeTable) else value
 
 
 def keep_files_of(value: Any) -> None:

@@ -5,8 +5,8 @@ import shlex
 from typing import Any
 
 from chunglu_dask.errors import InputError
+from chunglu_dask.storage.checksums import checksum
 from chunglu_dask.storage.location import Location
-from chunglu_dask.storage.parquet import checksum
 from chunglu_dask.versions import FORMAT_VERSION
 
 FORMAT = "chunglu-dask"

@@ -16,6 +16,7 @@ import uuid
 from collections.abc import Callable
 
 from chunglu_dask.errors import RunError, warn
+from chunglu_dask.storage.checksums import checksum
 from chunglu_dask.storage.claim import clear_work
 from chunglu_dask.storage.durable import (
     TEMPORARY,
@@ -37,7 +38,6 @@ from chunglu_dask.storage.manifest import (
     file_problem,
     read_json,
 )
-from chunglu_dask.storage.parquet import checksum
 
 _PART = re.compile(r"part-\d{5,}\.parquet")
 

@@ -10,8 +10,8 @@ from support import KERNELS, KINDS, SCHEMES, make_graph, pareto
 
 import chunglu_dask as cl
 from chunglu_dask.jobs.stream import Tally, as_hex
+from chunglu_dask.storage.checksums import checksum
 from chunglu_dask.storage.location import Location
-from chunglu_dask.storage.parquet import checksum
 
 WEIGHTS = np.append(pareto(20_000, scale=15), 0)
 

@@ -8,8 +8,8 @@ from support import KINDS, chunglu_json, make_graph, pareto
 
 import chunglu_dask as cl
 from chunglu_dask.jobs.edge_weights import Weigher
+from chunglu_dask.storage.checksums import checksum
 from chunglu_dask.storage.location import Location
-from chunglu_dask.storage.parquet import checksum
 
 
 def weights_by_pair(dataset):

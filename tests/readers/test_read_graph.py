@@ -11,8 +11,9 @@ import scipy.sparse
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from chunglu_dask.choices import KINDS
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers import KINDS, read_graph
+from chunglu_dask.readers import read_graph
 from chunglu_dask.readers.graphs import edges, numbering
 from chunglu_dask.readers.tables import decoding
 from chunglu_dask.storage.manifest import file_names
@@ -110,7 +111,7 @@ def test_kind_overrides_the_format(write, sides):
         ("e.csv", "1,2\n3,\n4,5\n", "line 2: the node id is missing"),
         ("e.csv", "1,2\n3,NA\n4,5\n", 'line 2: node id "NA"'),
         ("e.csv", "who,whom\na,b\nb,c\n", "--header"),
-        ("e.txt", "5 5\n1 2\n2 3\n3 4\n4 5\n5 1\n", "numbers of nodes and edges"),
+        ("e.txt", "5 6\n1 2\n2 3\n3 4\n4 5\n5 1\n1 3\n", "numbers of nodes and edges"),
         ("e.csv", "time,who,whom\n1,2,3\n", "--columns"),
         ("e.csv", "source,target,type\n1,2,Directed\n2,3,Undirected\n", "line 3.*--kind"),
         ("e.xml", "<?xml version='1.0'?><svg/>", "neither GraphML nor GEXF"),

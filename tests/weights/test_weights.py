@@ -140,7 +140,7 @@ def test_the_cap_is_warned_of_once_with_its_cost():
         "weight 1,000 expects only 334",
         "49.9% fewer",
         "loses 332 edges",
-        "match_degrees",
+        "lower the largest",
     ):
         assert figure in str(warning.message)
 

@@ -22,7 +22,7 @@ _AIM, _ROUGH_AIM, _CHEAP = 1e-6, 1e-3, 2**18
 _PATIENCE, _MOST_STEPS = 60, 2000
 #: Holds the unknowns where they run off after degrees that can't be had. With more room, a
 #: capped q would be so large that taking it out of a sum again would leave few digits.
-_LARGEST_LOG_FACTOR = 8.0
+_LARGEST_LOG_FACTOR = 7.0
 #: A node's step, where a pair's is 1. Both are shortened whenever the misfit grows, down to the
 #: share that is stable even where one pair of nodes is all that its three unknowns decide.
 _NODE_STEP, _LEAST_PACE = 0.6, 0.55

@@ -18,11 +18,12 @@ from chunglu_dask.memory import require_memory
 from chunglu_dask.models.communities import figures
 from chunglu_dask.models.communities.ordering import MAX_NODES, Codes
 from chunglu_dask.models.communities.rectangles import Matrix
-from chunglu_dask.models.communities.sampler import CommunitySampler, Shared, Tables, invert
+from chunglu_dask.models.communities.sampler import CommunitySampler, Tables, invert
 from chunglu_dask.models.communities.tiles import Tiles
 from chunglu_dask.models.interface import Model, StoredGraph
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.models.sides import Nodes, Sides
+from chunglu_dask.models.table import Shared
 from chunglu_dask.planning.costs import RowCosts
 from chunglu_dask.planning.schemes import Units
 from chunglu_dask.weights import columns

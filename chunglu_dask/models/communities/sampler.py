@@ -1,14 +1,12 @@
-"""Making the edges of a matrix of rectangles, and getting its tables to the workers."""
+"""Making the edges of a matrix of rectangles."""
 
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from chunglu_dask.arrays import Edges, Floats, Ints, frozen
 from chunglu_dask.choices import UNDIRECTED
-from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.compiler import kernel
 from chunglu_dask.kernels.batches import put_smaller_first
 from chunglu_dask.kernels.streams import seed_key
@@ -17,57 +15,14 @@ from chunglu_dask.models.communities.ordering import Codes
 from chunglu_dask.models.communities.rectangles import Matrix, block_of, weight
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.models.sampler import BATCH_EDGES, Sampler
-from chunglu_dask.models.table import NodeTable, can_send
+from chunglu_dask.models.table import Shared
 from chunglu_dask.numerics import i64, search, u64
 from chunglu_dask.planning.partition import Partition
 
-Value = TypeVar("Value")
 #: A member is a node's index, below a tag. A pair with one tag is dropped: a loop, or two nodes of
 #: one community in a planted graph's background.
 TAG_SHIFT = 32
 _INDEX = (1 << TAG_SHIFT) - 1
-
-
-class Shared(Generic[Value]):
-    """An array, or named tuples of them. Those too large to send are mapped by each worker."""
-
-    def __init__(self, value: Value, runner: Runner) -> None:
-        self._packed = _pack(value, runner, {})
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"_packed": self._packed}
-
-    @cached_property
-    def value(self) -> Value:
-        """The value, read-only."""
-        value: Value = frozen(_unpack(self._packed))
-        return value
-
-
-class _Mapped:
-    def __init__(self, array: Any, runner: Runner) -> None:
-        self.table = NodeTable(1, -(-array.nbytes // 8), mapped=True)
-        self.dtype, self.length = array.dtype, len(array)
-        with self.table.writer() as write:
-            write(0, 0, np.ascontiguousarray(array))
-        self.table.require_visible(runner)
-
-
-def _pack(value: Any, runner: Runner, done: dict[int, _Mapped]) -> Any:
-    if isinstance(value, tuple):
-        return type(value)(*(_pack(each, runner, done) for each in value))
-    if not isinstance(value, np.ndarray) or can_send(value.nbytes // 8, runner):
-        return value
-    if id(value) not in done:  # an undirected graph's rows are its columns
-        done[id(value)] = _Mapped(value, runner)
-    return done[id(value)]
-
-
-def _unpack(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return type(value)(*map(_unpack, value))
-    is_mapped = isinstance(value, _Mapped)
-    return value.table.rows[0].view(value.dtype)[: value.length] if is_mapped else value
 
 
 class Tables(NamedTuple):

@@ -57,6 +57,10 @@ def read_communities(
     `read_degrees`.
     """
     settings = check_options(options)
+    is_numbers = isinstance(source, np.ndarray) and source.dtype.kind == "i"
+    if is_numbers and source.shape == (len(weights),) and weights.labels is None:
+        names, codes = number_ids(from_numpy(source))  # nothing is in doubt, so spare the text
+        return Communities(codes, names)
     labels = numbered(len(weights), 0, "The graph")
     if weights.labels is not None:
         labels = weights.labels.read(0, len(weights))

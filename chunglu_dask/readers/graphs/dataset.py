@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from chunglu_dask.choices import KINDS
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
 from chunglu_dask.readers.arrow import TEXT, from_numpy, to_numpy
 from chunglu_dask.readers.graphs.edges import (
-    KINDS,
     GraphDegrees,
     Pairs,
     Tally,

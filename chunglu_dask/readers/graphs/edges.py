@@ -15,7 +15,6 @@ from chunglu_dask.readers.arrow import TEXT, from_numpy, join
 from chunglu_dask.weights.columns import MemoryColumn
 from chunglu_dask.weights.containers import PerNode, Weights
 
-KINDS = ("undirected", "directed", "bipartite")
 #: Two node numbers and a bit for their order share one 64-bit key.
 MAX_GRAPH_NODES = 2**31
 _CHUNK_KEYS = 2**21
@@ -37,6 +36,10 @@ class GraphDegrees(NamedTuple):
     reading: str
     #: If asked for, each distinct edge once, as a row of indices into `first` and `second`.
     edges: Ints | None = None
+
+    @property
+    def sides(self) -> list[Weights]:
+        return [self.first] if self.second is None else [self.first, self.second]
 
 
 class Rows(NamedTuple):

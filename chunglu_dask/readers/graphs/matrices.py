@@ -119,7 +119,8 @@ def _grid(table: Table, order: list[int], cells: Batch, forced: bool) -> Rows | 
         return None
     labels = None
     if len(down) == len(across) and has_header != has_index:
-        labels = _labels(*[across if has_header else down] * 2, table.name)
+        names = across if has_header else down
+        labels = _labels(names, names, table.name)
     elif has_header and has_index and (len(down) == len(across) or not is_numbered):
         labels = _labels(down, across, table.name)
     return matrix_rows(values, f"an adjacency matrix ({table.description})", labels)

@@ -8,13 +8,14 @@ from typing import Any, Unpack
 
 import pyarrow as pa
 
+from chunglu_dask.choices import KINDS
 from chunglu_dask.errors import InputError, one_of
 from chunglu_dask.readers.degrees.objects import is_instance
 from chunglu_dask.readers.formats import find_format, open_table, text_table
 from chunglu_dask.readers.graphs import counted
 from chunglu_dask.readers.graphs.dataset import dataset_degrees, is_dataset, kind_of_edges
 from chunglu_dask.readers.graphs.edge_list import table_rows
-from chunglu_dask.readers.graphs.edges import KINDS, GraphDegrees, Rows, degrees_of
+from chunglu_dask.readers.graphs.edges import GraphDegrees, Rows, degrees_of
 from chunglu_dask.readers.graphs.first_row import CountsOnTop
 from chunglu_dask.readers.graphs.matrices import matrix_rows, npz_rows
 from chunglu_dask.readers.graphs.metis import metis_rows

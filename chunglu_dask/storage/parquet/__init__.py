@@ -7,7 +7,6 @@ from chunglu_dask.storage.parquet.arrow import (
     read_batches,
     write_vertices,
 )
-from chunglu_dask.storage.parquet.checksums import checksum
 from chunglu_dask.storage.parquet.edges import write_edges
 from chunglu_dask.storage.parquet.options import ROW_GROUP_ROWS, WriteOptions, estimate_edge_bytes
 
@@ -15,7 +14,6 @@ __all__ = [
     "EDGE_SCHEMA",
     "ROW_GROUP_ROWS",
     "WriteOptions",
-    "checksum",
     "edge_batch",
     "estimate_edge_bytes",
     "parquet_writer",

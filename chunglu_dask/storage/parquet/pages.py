@@ -7,8 +7,8 @@ import numpy as np
 
 from chunglu_dask.arrays import frozen
 from chunglu_dask.kernels.deltas import BLOCK_RECORD, encode_page, most_bytes
+from chunglu_dask.storage.checksums import Checksum
 from chunglu_dask.storage.parquet import metadata
-from chunglu_dask.storage.parquet.checksums import Checksum
 from chunglu_dask.storage.parquet.metadata import Chunk, Column
 
 _NO_BOUNDS = 2**63 - 1, -(2**63)

@@ -170,7 +170,7 @@ def test_no_miss_is_silent(weights, count, share):
             assert "there are only" in str(error)  # noqa: PT017
             return
     p = all_probabilities(graph)
-    # A fit that can't be had ends with q up to e^24, whose last bit is worth about 1e-5.
+    # A fit that can't be had ends with q up to e^21, whose last bit is worth about 1e-6.
     digits = {"rel": 1e-4, "abs": 1e-4 if caught else 1e-9}
     assert graph.expected_degrees() == pytest.approx((p + p.T).sum(axis=0), **digits)
     if not caught:

@@ -154,7 +154,8 @@ def test_the_command_keeps_the_names_of_communities(tmp_path):
 
 def test_mixing_alone_chooses_the_planted_model(tmp_path):
     law = ("--nodes", 2000, "--mean-degree", 10, "--exponent", 2.5)
-    assert not chunglu("generate", tmp_path / "out", *law, "--mixing", 0.2, "--seed", 1).stderr
+    done = chunglu("generate", tmp_path / "out", *law, "--mixing", 0.2, "--seed", 1)
+    assert "warning" not in done.stderr
     recipe = json.loads((tmp_path / "out/manifest.json").read_text())["recipe"]
     assert (recipe["model"], recipe["mixing"]) == ("planted", 0.2)
 

@@ -13,12 +13,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import chunglu_dask as cl
+from chunglu_dask.storage.checksums import checksum
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.parquet import (
     EDGE_SCHEMA,
     ROW_GROUP_ROWS,
     WriteOptions,
-    checksum,
     edges,
     parquet_writer,
     write_edges,

@@ -1,0 +1,130 @@
+"""Declaring options in groups, and the types of their values."""
+
+import contextlib
+import decimal
+import json
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+#: A flag, its help, and its settings for Click.
+Option = tuple[str, str, dict[str, Any]]
+
+
+class Count(click.ParamType[Any]):
+    """A whole number, as 1000000, 1_000_000, 1e6 or 1M."""
+
+    name = "count"
+    _SUFFIXES = (("k", 3), ("m", 6), ("g", 9), ("b", 9), ("t", 12))
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        text = str(value).strip().lower()
+        power = dict(self._SUFFIXES).get(text[-1:], 0)
+        with contextlib.suppress(decimal.DecimalException), decimal.localcontext(prec=100, Emax=60):
+            number = decimal.Decimal(text[:-1] if power else text).scaleb(power)
+            if number.is_finite() and number == number.to_integral_value():
+                return int(number)
+        return self.fail(
+            f"{value!r} is not a whole number such as 1000, 1_000_000, 1e9 or 5M.", param, ctx
+        )
+
+
+class Span(click.ParamType[Any]):
+    """Two whole numbers, as in 1-255. Any other text is left for the library to judge."""
+
+    name = "span"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        ends = re.fullmatch(r"(-?[0-9]{1,30})-(-?[0-9]{1,30})", str(value))
+        return (int(ends[1]), int(ends[2])) if ends else value
+
+
+class JsonObject(click.ParamType[Any]):
+    """Settings that may be secret, so an error never quotes them."""
+
+    name = "json"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> dict[str, Any]:
+        try:
+            parsed = json.loads(value)
+        except (ValueError, RecursionError):
+            parsed = None
+        if not isinstance(parsed, dict):
+            self.fail('it must be a JSON object, such as \'{"profile": "lab"}\'.', param, ctx)
+        return parsed
+
+
+class Grouped(click.Option):
+    """An option that `--help` lists under a heading."""
+
+    heading = "Options"
+
+
+class Command(click.Command):
+    """A command whose `--help` has a section for each group of options."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for parameter in self.get_params(ctx):
+            if isinstance(parameter, click.Option) and (row := parameter.get_help_record(ctx)):
+                sections.setdefault(getattr(parameter, "heading", "Options"), []).append(row)
+        for heading, rows in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(rows)
+
+
+class Commands(click.Group):
+    """Lists each command with the whole of its first sentence, which Click would cut short."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(n, c.get_short_help_str(1000)) for n, c in self.commands.items()])
+
+
+class Group:
+    """Options that are added to a command, and passed on, together."""
+
+    def __init__(self, heading: str, *options: Option) -> None:
+        self._class = type("Headed", (Grouped,), {"heading": heading})
+        self._options = options
+
+    def __call__(self, command: Callable[..., Any]) -> Callable[..., Any]:
+        for flag, text, settings in reversed(self._options):
+            command = click.option(flag, cls=self._class, help=text, **settings)(command)
+        return command
+
+    def given(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Pick this group's options from a command's, leaving out those that were not set."""
+        names = (flag[2:].split("/")[0].replace("-", "_") for flag, _, _ in self._options)
+        return {name: values[name] for name in names if values.get(name) is not None}
+
+
+def valued(flag: str, metavar: str, text: str, kind: Any = str) -> Option:
+    """Declare an option that takes a value."""
+    return flag, text, {"metavar": metavar, "type": kind}
+
+
+def choice(flag: str, values: tuple[str, ...], text: str) -> Option:
+    """Declare an option that takes one of `values`."""
+    # The choices stand in the text, since beside the flag they would push all texts aside.
+    listed = f"{', '.join(values[:-1])} or {values[-1]}"
+    return flag, f"{listed}. {text}", {"type": click.Choice(values), "metavar": "NAME"}
+
+
+def switch(flag: str, text: str) -> Option:
+    """Declare an option that takes nothing."""
+    return flag, text, {"is_flag": True, "default": None}
+
+
+def with_groups(*groups: Group) -> Decorator:
+    """Add the options of each group to a command."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for group in reversed(groups):
+            command = group(command)
+        return command
+
+    return decorate

@@ -1,0 +1,127 @@
+"""Tests against a null model: the figures, the user's own functions, and the command."""
+
+import json
+
+import igraph
+import networkx as nx
+import numpy as np
+import pytest
+from support import chunglu
+
+import chunglu_dask as cl
+from chunglu_dask.analysis.compare import Statistic
+
+KARATE = nx.karate_club_graph()
+ARCS = nx.gnm_random_graph(30, 150, seed=1, directed=True)
+USUAL = ["triangles", "transitivity", "assortativity", "largest_component"]
+
+
+def observed(comparison):
+    return {name: statistic.observed for name, statistic in comparison.statistics.items()}
+
+
+def test_observed_values_are_those_of_networkx():
+    assert observed(cl.compare(KARATE, samples=2)) == pytest.approx(
+        {
+            "triangles": 45,
+            "transitivity": nx.transitivity(KARATE),
+            "assortativity": nx.degree_assortativity_coefficient(KARATE),
+            "largest_component": 34,
+        }
+    )
+    found = observed(cl.compare(ARCS, samples=2))
+    assert list(found) == [*USUAL, "reciprocity"]
+    assert found["reciprocity"] == pytest.approx(nx.reciprocity(ARCS))
+    assert found["triangles"] == sum(nx.triangles(ARCS.to_undirected()).values()) / 3
+
+
+def test_the_figures_follow_their_definitions():
+    null = np.array([1.0, 2, 3, 4, 5])
+    assert Statistic.of(30, null).to_dict() == pytest.approx(
+        {"observed": 30, "mean": 3, "sd": 2.5**0.5, "z": 27 / 2.5**0.5, "p": 1 / 6}
+    )
+    assert (Statistic.of(-30, null).p, Statistic.of(3, null).p) == (1 / 6, 1)
+    constant = Statistic.of(7, np.array([7.0, 7, np.nan]))
+    assert constant.to_dict() == {"observed": 7, "mean": 7, "sd": 0, "z": None, "p": 1}
+
+
+def test_p_is_seldom_small_for_a_sample_of_the_null_model():
+    """A true p is at most 0.2 in over 24 of 60 tests with a chance of 1 in 5,000."""
+    null = cl.ConfigurationModel.like(KARATE)
+    graphs = (null.with_seed(seed).edges() for seed in range(60))
+    tests = (cl.compare(g, "assortativity", samples=19, seed=i) for i, g in enumerate(graphs))
+    assert 2 <= sum(test["assortativity"].p <= 0.2 for test in tests) <= 24
+    cliques = nx.ring_of_cliques(6, 5)
+    assert cl.compare(cliques, "triangles", samples=19, seed=1)["triangles"].p == 0.05
+
+
+def test_the_users_functions_give_one_result_on_any_workers(client):
+    statistics = {
+        "modularity": lambda graph: graph.community_label_propagation().modularity,  # it draws
+        "emptied": lambda graph: graph.delete_edges() or 0,
+        "edges": igraph.Graph.ecount,
+    }
+    here = cl.compare(KARATE, statistics, samples=20, seed=1)
+    assert cl.compare(KARATE, statistics, samples=20, seed=1, client=client).to_dict() == (
+        here.to_dict()
+    )
+    assert (here["edges"].mean, here["edges"].sd) == (78, 0)
+    assert here["modularity"].sd > 0
+
+
+def test_a_function_that_raises_is_reported_with_its_samples_seed():
+    def fragile(graph):
+        return 1 / (len(graph.list_triangles()) == 45)
+
+    with pytest.raises(cl.RunError, match=r"sample \d+, whose seed is \d+. ZeroDivisionError"):
+        cl.compare(KARATE, fragile, samples=9, seed=1)
+
+
+def test_communities_explain_what_degrees_alone_do_not():
+    graph = cl.PlantedCommunities([12] * 300, mixing=0.1, sizes=[30] * 10, seed=1).to_networkx()
+    options = {"samples": 30, "seed": 1}
+    assert cl.compare(graph, "triangles", model="chung-lu", **options)["triangles"].z > 20
+    blocks = cl.compare(graph, "triangles", communities="community", **options)
+    assert blocks.model == "blocks"
+    assert abs(blocks["triangles"].z) < 4
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"statistics": "girth"}, "must be one of: triangles"),
+        ({"statistics": "reciprocity"}, "needs a directed graph"),
+        ({"statistics": lambda graph: "many"}, "which is no number"),
+        ({"model": "blocks"}, "needs communities"),
+        ({"model": "chung-lu", "rounds": 5}, "rounds is an option of the model configuration"),
+        ({"repeats": "keep"}, "rewire, erase"),
+        ({"samples": 1}, "samples is 1"),
+        ({"sample": 5}, "The option is 'sample'"),
+    ],
+)
+def test_bad_options_are_refused(options, message):
+    with pytest.raises(cl.InputError, match=message):
+        cl.compare(KARATE, **options)
+
+
+def test_names_stay_text_in_the_table_and_the_plot(tmp_path):
+    result = cl.compare(KARATE, {"<b>$^$": igraph.Graph.diameter}, samples=5, seed=1)
+    assert "&lt;b&gt;" in result._repr_html_()
+    (figure := result.plot()).savefig(tmp_path / "plot.png")
+    assert figure.axes[0].get_xlabel() == "<b>$^$"
+
+
+def test_the_command_prints_a_table_and_replaces_only_its_own_plot(tmp_path):
+    nx.write_edgelist(KARATE, file := tmp_path / "karate.txt", data=False)
+    command = "compare", file, "--samples", 20, "--seed", 1, "--plot"
+    lines = chunglu(*command, tmp_path / "null.png").stdout.splitlines()
+    assert lines[2].split() == ["statistic", "observed", "mean", "sd", "z", "p"]
+    assert [line.split()[0] for line in lines[3:]] == USUAL
+    printed = json.loads(chunglu(*command, tmp_path / "null.png", "--json").stdout)
+    assert printed == cl.compare(KARATE, samples=20, seed=1).to_dict()
+    assert list(printed) == ["model", "samples", "seed", "statistics"]
+    assert (tmp_path / "null.png").read_bytes().startswith(b"\x89PNG")
+
+    (tmp_path / "photo.png").write_bytes(b"mine")
+    assert "--overwrite" in chunglu(*command, tmp_path / "photo.png", status=2).stderr
+    assert (tmp_path / "photo.png").read_bytes() == b"mine"

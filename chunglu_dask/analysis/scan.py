@@ -14,7 +14,7 @@ from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.cluster.runner import Meter
 from chunglu_dask.jobs.stream import Tally
-from chunglu_dask.kernels.batches import ascend
+from chunglu_dask.kernels.batches import ascend, extremes
 from chunglu_dask.kernels.pairs import Position
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.models.sampler import Sampler
@@ -89,14 +89,15 @@ class EdgeScanner:
                 self.faults.setdefault(fault, f", such as ({src[at.argmax()]}, {dst[at.argmax()]})")
 
         # Each test is first made in the cheapest way, and examples are sought only if it fails.
-        numbering = self.sampler.numbering
-        for ids, first, size in zip((src, dst), numbering.first_ids, numbering.sizes, strict=True):
-            if ids.min() < first or ids.max() >= first + size:
+        numbering, (*ranges, loops, backwards) = self.sampler.numbering, extremes(src, dst)
+        for side, ids in enumerate((src, dst)):
+            first, size = numbering.first_ids[side], numbering.sizes[side]
+            if ranges[2 * side] < first or ranges[2 * side + 1] >= first + size:
                 note("has ids out of range", (ids < first) | (ids >= first + size))
                 raise _OutOfRange
-        if not self.recipe["loops"]:
+        if loops and not self.recipe["loops"]:
             note("has loops, which were not asked for", src == dst)
-        if numbering.kind == UNDIRECTED:
+        if backwards and numbering.kind == UNDIRECTED:
             note("has edges with src above dst", src > dst)
 
         if self.recipe["may_repeat"]:

@@ -90,7 +90,11 @@ class _Judge:
         self, side: int, first: int, counted: Ints, expected: Floats, requested: Floats
     ) -> _ChunkVerdict:
         octaves = np.abs(requested).view(np.int64) >> 52
-        sums = [np.bincount(octaves, each, _OCTAVES) for each in (counted, expected, requested)]
+        runs = np.flatnonzero(np.diff(octaves, prepend=-1))  # `bincount` is slow on repeats
+        sums = [
+            np.bincount(octaves[runs], np.add.reduceat(each, runs, dtype=np.float64), _OCTAVES)
+            for each in (counted, expected, requested)
+        ]
         least, most = self.bounds(expected, requested, self.term, self.tests)
         outliers = np.flatnonzero((counted < least) | (counted > most))
         example = ""

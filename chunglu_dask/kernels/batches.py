@@ -92,8 +92,8 @@ def count_ends(ends: Ints, first_node: int, low_bytes: Any, carried: Any) -> Non
 
 
 @kernel
-def survey(src: Ints, dst: Ints) -> tuple[int, int, int, int, bool, bool]:
-    """Return the least and greatest `src`, the same of `dst`, and whether any is == or > `dst`."""
+def extremes(src: Ints, dst: Ints) -> tuple[int, int, int, int, int, int]:
+    """Return the least and greatest `src`, the same of `dst`, and how often `src` is == and >."""
     least_src, most_src, least_dst, most_dst = src[0], src[0], dst[0], dst[0]
     loops = backwards = 0
     for i in range(len(src)):
@@ -101,7 +101,7 @@ def survey(src: Ints, dst: Ints) -> tuple[int, int, int, int, bool, bool]:
         least_dst, most_dst = min(least_dst, dst[i]), max(most_dst, dst[i])
         loops += src[i] == dst[i]
         backwards += src[i] > dst[i]
-    return least_src, most_src, least_dst, most_dst, loops > 0, backwards > 0
+    return least_src, most_src, least_dst, most_dst, loops, backwards
 
 
 @kernel

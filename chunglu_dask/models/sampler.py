@@ -60,7 +60,7 @@ class Sampler(ABC):
             self._to_ranks(side, self.numbering.to_indices(side, ids))
             for side, ids in enumerate((src, dst))
         )
-        if self.numbering.kind == UNDIRECTED:
+        if self.numbering.kind == UNDIRECTED and not self.is_sorted:
             put_smaller_first(rows, columns)
         return rows, columns
 

@@ -63,7 +63,10 @@ class Fit(NamedTuple):
     def expected_degrees(self, nodes: Nodes, others: Population | None = None) -> Floats:
         """Return the degree that each entry expects from `others`, or from the opposite bins."""
         others = others or self.bins[::-1][nodes.side].population
-        degrees = neighbours(self.weights(nodes), others, self.total, self.options.variant_code)
+        weights = self.weights(nodes)
+        runs = np.flatnonzero(np.diff(weights, prepend=-1))
+        degrees = neighbours(weights[runs], others, self.total, self.options.variant_code)
+        degrees = degrees.repeat(np.diff(runs, append=len(weights)))
         if self.options.loop_term:
             degrees += self.options.loop_term * self.loop_probabilities(nodes)
         return np.maximum(degrees, 0.0)

@@ -65,8 +65,18 @@ def _bit_length(context: Any, word: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
+def _count_ones(context: Any, word: Any) -> Any:
+    """Count a word's bits that are 1."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.uint64), generate
+
+
 prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 load_word: Callable[[Any, Any], Any] = intrinsic(_load_word)
 store_word: Callable[[Any, Any, Any], None] = intrinsic(_store_word)
 add_atomically: Callable[[Any, Any, Any], None] = intrinsic(_add_atomically)
 bit_length: Callable[[Any], int] = intrinsic(_bit_length)
+count_ones: Callable[[Any], int] = intrinsic(_count_ones)

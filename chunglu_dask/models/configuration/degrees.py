@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from dask.delayed import delayed
 
-from chunglu_dask.arrays import Ints
+from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.choices import SIDE_NAMES, UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
+from chunglu_dask.compiler import kernel
 from chunglu_dask.errors import InputError
 from chunglu_dask.models.sides import Nodes, Sides, describe_node
-from chunglu_dask.numerics import ordered_sum
+from chunglu_dask.numerics import i64, ordered_sum, u64
 from chunglu_dask.weights.checks import show
 
 #: Below this, a float64 holds a stub's number, and divides it by a degree, exactly.
@@ -38,13 +39,28 @@ class ChunkSize(NamedTuple):
 def runs_of(nodes: Nodes, both_sides: bool = False) -> Runs:
     """Join a chunk's equal neighbours; with `both_sides`, if equal in in- and out-degree."""
     start, values, counts = nodes.weights
-    opposite = [nodes.opposite.values] if both_sides and nodes.opposite else []
-    degrees = np.array([values, *opposite]).astype(np.int64)
-    heads = np.flatnonzero(np.diff(degrees, prepend=-1).any(axis=0))
-    firsts = start + np.concatenate([[0], np.cumsum(counts)])[np.append(heads, len(counts))]
-    degrees, counts = degrees[:, heads], np.diff(firsts)
-    kept = degrees.any(axis=0) & (counts > 0)
-    return Runs(firsts[:-1][kept], counts[kept], degrees[:, kept])
+    others = nodes.opposite.values if both_sides and nodes.opposite else values
+    table = np.empty((4, len(values)), np.int64)
+    table = table[:, : _join(start, frozen(values), frozen(others), frozen(counts), table)]
+    return Runs(table[0], table[1], table[2 : 4 if both_sides and nodes.opposite else 3])
+
+
+@kernel
+def _join(node: int, values: Floats, others: Floats, counts: Ints, table: Ints) -> int:
+    """Write each run's first node, length and two degrees, and return how many runs there are."""
+    runs = 0
+    for i in range(len(values)):
+        degree, other, last = i64(values[i]), i64(others[i]), u64(max(runs - 1, 0))
+        if counts[i] and (degree or other):
+            is_next = runs and table[0, last] + table[1, last] == node
+            if is_next and table[2, last] == degree and table[3, last] == other:
+                table[1, last] += counts[i]
+            else:
+                table[0, runs], table[1, runs] = node, counts[i]
+                table[2, runs], table[3, runs] = degree, other
+                runs += 1
+        node += counts[i]
+    return runs
 
 
 def chunk_sizes(sides: Sides, runner: Runner | None = None) -> list[list[ChunkSize]]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from chunglu_dask.arrays import Floats
-from chunglu_dask.choices import SIDE_NAMES, UNDIRECTED
+from chunglu_dask.choices import DIRECTED, SIDE_NAMES, UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.tasks import shared
 from chunglu_dask.errors import CapWarning, warn
@@ -13,6 +13,7 @@ from chunglu_dask.models.bounds import Bounds
 from chunglu_dask.models.sides import Nodes, Sides
 from chunglu_dask.models.sums import Population
 from chunglu_dask.numerics import ordered_sum
+from chunglu_dask.weights.containers import Chunk
 
 _TOLERATED_LOSS = 0.01
 #: Degrees are taken together in this many groups for each doubling.
@@ -45,8 +46,12 @@ class Erasure:
             degrees = np.unique([1.0, *mine.weights, *side.bins.greatest[:1]])
             lost = self._repeats(degrees[:, None], others.weights) @ others.counts
             self._curves.append((degrees, lost / degrees))
-        chunks = [nodes for side in range(len(sides)) for nodes in sides.runs(side)]
-        losses: list[_Loss] = sides.reader(runner)([*map(shared(self._loss), chunks)])
+        if self.kind == DIRECTED:  # a node's loops depend on both its degrees
+            chunks = [nodes for side in range(len(sides)) for nodes in sides.runs(side)]
+            losses: list[_Loss] = sides.reader(runner)([*map(shared(self._loss), chunks)])
+        else:
+            binned = (Chunk(0, side.bins.greatest, side.bins.counts) for side in sums)
+            losses = [self._loss(Nodes(*side)) for side in enumerate(binned)]
         self._worst = max(losses)
         self.dropped = sum(loss.stubs for loss in losses) / 2
 

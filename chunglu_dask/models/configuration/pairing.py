@@ -50,7 +50,7 @@ class PairingSampler(Sampler):
         return self.erases and super().is_sorted
 
     def pairs(self, partition: Partition) -> Iterator[Edges]:
-        mine, theirs = self.tables[0].open(), self.tables[-1].open()
+        mine, theirs = self.tables[0].open(), self.tables[-1]
         kind, start = self.numbering.kind, partition.start
         to_partners = _pairing(mine.total, self.seed, kind == UNDIRECTED)
         stop = int(mine.first_stubs(np.array([partition.stop.row]))[0]) + partition.stop.column

@@ -10,6 +10,7 @@ from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.tasks import shared
 from chunglu_dask.compiler import inline, kernel, prefetch
 from chunglu_dask.models.configuration.degrees import Runs, chunk_sizes, count_stubs, runs_of
+from chunglu_dask.models.configuration.owners import Owners
 from chunglu_dask.models.sides import Sides
 from chunglu_dask.models.table import NodeTable, can_send
 from chunglu_dask.numerics import i64, search, u64
@@ -66,6 +67,13 @@ class StubTable:
         else:
             for chunk in zip(compute(tasks), runs, stubs, strict=False):
                 self._write(*chunk)
+        self._owners = None
+        if not mapped and Owners.are_smaller(runs[-1], total):
+            self._owners = Owners.of(*self.open().runs.T)
+
+    def nodes_of(self, stubs: Ints) -> None:
+        """Convert in place, in the quickest way."""
+        (self._owners or self.open()).nodes_of(stubs)
 
     def open(self) -> Stubs:
         """Return views of the table."""

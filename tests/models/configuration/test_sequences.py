@@ -7,10 +7,15 @@ import dask.array
 import numpy as np
 import pytest
 from exact_graphs import configured, degrees_in, possible_pairs
+from hypothesis import given
+from hypothesis import strategies as st
 
 import chunglu_dask as cl
 from chunglu_dask import ConfigurationModel, memory
+from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.models.configuration import sequence, switching
+from chunglu_dask.models.configuration.owners import Owners
+from chunglu_dask.models.configuration.stubs import stub_table
 
 
 @pytest.mark.parametrize(
@@ -146,3 +151,12 @@ def test_two_sides_are_rounded_to_one_sum(kind):
     assert len(configured(kind, law, other).edges()) == pytest.approx(5005, abs=6)
     with pytest.raises(cl.InputError, match="must be equal"):
         configured(kind, law, cl.constant(1001, mean_degree=6))
+
+
+@given(st.lists(st.sampled_from([0, 1, 1, 2, 31, 32, 33]), min_size=1, max_size=60).filter(any))
+def test_both_indices_of_stubs_find_each_ones_node(degrees):
+    sides = ConfigurationModel.directed(degrees, degrees, repeats="keep")._model.sides
+    runs = stub_table(sides, 0, LocalRunner()).open()
+    for index in (runs, Owners.of(*runs.runs.T)):
+        index.nodes_of(stubs := np.arange(sum(degrees)))
+        assert stubs.tolist() == np.repeat(range(len(degrees)), degrees).tolist()

@@ -1,6 +1,7 @@
 """Whole commands, as a user runs them: time, memory and size."""
 
 import functools
+import os
 import shutil
 import statistics
 import sys
@@ -11,7 +12,6 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import psutil
-import pyarrow as pa
 from baseline import miller_hagberg
 from harness import (
     CHUNGLU,
@@ -32,7 +32,6 @@ from harness import (
 )
 
 import chunglu_dask as cl
-from chunglu_dask.storage.parquet import EDGE_SCHEMA, WriteOptions, edge_batch, parquet_writer
 
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 
@@ -50,21 +49,16 @@ def generate(*source, **options):
         return done, size, duckdb.execute(query, [f"{folder}/out/edges/*"]).fetchone()[0]
 
 
-def pyarrow_alone():
-    """Time only pyarrow's calls, with our settings, on Twitter's edges."""
-    seconds, edges, pending = 0.0, 0, []
-    graph = cl.ChungLu(network("Twitter"), seed=1)
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        parquet_writer(f"{folder}/edges.parquet", EDGE_SCHEMA, WriteOptions(), []) as writer,
-    ):
-        for batch in graph.batches():
-            pending.append(edge_batch(*batch))
-            if sum(map(len, pending)) > 900_000:
-                table, pending = pa.Table.from_batches(pending), []
-                seconds += timed(writer.write_table, table, len(table))[0]
-                edges += len(table)
-    return edges / seconds / 1e6
+def disk_alone(size):
+    """Return the seconds in which one core writes so many bytes to a file, and flushes them."""
+    block = os.urandom(2**22)
+    with tempfile.TemporaryFile() as file:
+        started = time.perf_counter()
+        for _ in range(size // len(block)):
+            file.write(block)
+        file.flush()
+        os.fsync(file.fileno())
+        return time.perf_counter() - started
 
 
 def baseline_alone():
@@ -75,27 +69,23 @@ def baseline_alone():
 
 
 def twitter(repeats):
-    """`generate` on one core, against pyarrow alone and one run of the baseline."""
+    """`generate` on one core, against the disk alone and one run of the baseline."""
     source = "--histogram", network_file("Twitter"), "--seed", 1
-    generate(*TINY)
+    _, size, edges = generate(*source)
     with own_process() as process:
         measures = {
-            "ours": lambda: generate(*source, one_core=True)[0],
-            "start-up": lambda: generate(*TINY, one_core=True)[0].seconds,
-            "pyarrow": lambda: process.submit(pyarrow_alone).result(),
+            "generate": lambda: generate(*source, one_core=True)[0].seconds,
+            "the disk alone": lambda: process.submit(disk_alone, size).result(),
         }
-        turns = in_turns(measures, repeats)
+        seconds = in_turns(measures, repeats)
         yardstick = process.submit(baseline_alone).result()
-    millions, start_up = turns["ours"][0].result["num_edges"] / 1e6, min(turns["start-up"])
-    whole = [millions / done.seconds for done in turns["ours"]]
-    net = [millions / (done.seconds - start_up) for done in turns["ours"]]
-    rows = [
-        ("baseline", f"{yardstick:.1f}", ""),
-        ("pyarrow alone", spread(turns["pyarrow"]), ""),
-        ("generate", spread(whole), f"{statistics.median(whole) / yardstick:.1f} x baseline"),
-        ("start-up aside", spread(net), f"{median_ratio(net, turns['pyarrow']):.0%} of pyarrow"),
-    ]
-    print_table(("", "million edges a second", ""), rows)
+    rates = [edges / 1e6 / each for each in seconds["generate"]]
+    share = median_ratio(seconds["the disk alone"], seconds["generate"])
+    rows = [(name, spread([size / 1e6 / s for s in each], 0)) for name, each in seconds.items()]
+    print_table(("", "MB a second"), [*rows, ("share of the disk's rate", f"{share:.0%}")])
+    ratio = f"{statistics.median(rates) / yardstick:.1f}"
+    rows = [("baseline", f"{yardstick:.1f}", ""), ("generate", spread(rates), ratio)]
+    print_table(("", "million edges a second", "over the baseline"), rows)
 
 
 def memory(_):

@@ -5,7 +5,6 @@ CHUNGLU_GRAPH_TOOL names a Python that has graph-tool. The part "large" needs 8 
 5 GB of temporary files.
 """
 
-import contextlib
 import functools
 import os
 import sys
@@ -17,12 +16,12 @@ import numpy as np
 from harness import (
     chunglu,
     count_batches,
+    in_own_processes,
     in_turns,
     main,
     median_ratio,
     megabytes,
     network,
-    own_process,
     print_table,
     run,
     spread,
@@ -94,19 +93,16 @@ def rate_rows(case, results):
         yield case, name, f"{runs[0][1]:,}", spread(rates[name], 2), ratio, *others
 
 
+def one_turn(contender, setting):
+    contender(setting, 20_000)  # loads the code
+    return contender(setting, NODES)
+
+
 def planted(repeats):
-    rows = []
-    with contextlib.ExitStack() as stack:
-
-        def turns_of(contender, setting):
-            process = stack.enter_context(own_process())
-            process.submit(contender, setting, 20_000).result()
-            return lambda: process.submit(contender, setting, NODES).result()
-
-        for setting in LFR:
-            contenders = {"chunglu-dask": our_lfr, "NetworKit": networkit_lfr}
-            measures = {name: turns_of(each, setting) for name, each in contenders.items()}
-            rows += rate_rows(setting, in_turns(measures, repeats))
+    rows, contenders = [], {"chunglu-dask": our_lfr, "NetworKit": networkit_lfr}
+    for setting in LFR:
+        calls = {name: functools.partial(one_turn, f, setting) for name, f in contenders.items()}
+        rows += rate_rows(setting, in_own_processes(calls, repeats))
     print_table(("", "", "edges", "million a second", "ours over theirs", "mixing"), rows)
 
 
@@ -202,7 +198,7 @@ def costs(repeats):
         cuts = np.linspace(0, len(tiles.work), 33).astype(int)
         ends = [Position(int(row), 0) for row in tiles.starts[cuts]]
         work.append(np.add.reduceat(tiles.work, cuts[:-1]))
-        times.append(write_times(graph, list(map(Partition, range(32), ends, ends[1:])), repeats))
+        times.append(write_times(graph, list(map(Partition, ends, ends[1:])), repeats))
     shares = np.vstack(work) / np.concatenate(times)[:, None]
     fitted = optimize.nnls(shares, np.ones(len(shares)))[0]
     kinds = "edge", "pair drawn by itself", "point", "row", "rectangle"

@@ -4,7 +4,6 @@ Each contender has a process of its own, and they take turns. Our time includes 
 degrees. The others get theirs converted, and any graph to start from, beforehand.
 """
 
-import contextlib
 import functools
 import os
 import tempfile
@@ -13,13 +12,12 @@ import numpy as np
 from harness import (
     chunglu,
     count_batches,
-    in_turns,
+    in_own_processes,
     main,
     median_ratio,
     megabytes,
     memory_of,
     network_file,
-    own_process,
     print_table,
     spread,
     timed,
@@ -98,13 +96,8 @@ def one_turn(contender, edges):
 
 def race(unit, edges, names, repeats):
     """The last of `names` is the peer."""
-    with contextlib.ExitStack() as stack:
-
-        def turns_of(contender):
-            process = stack.enter_context(own_process())
-            return lambda: process.submit(one_turn, contender, edges).result()
-
-        results = in_turns({name: turns_of(name) for name in names}, repeats)
+    calls = {name: functools.partial(one_turn, name, edges) for name in names}
+    results = in_own_processes(calls, repeats)
     theirs, rows = [rate for rate, _ in results[names[-1]]], []
     for name, turns in results.items():
         rates, peaks = zip(*turns, strict=True)
@@ -131,6 +124,20 @@ def memory(name, modes, one_core, repeats):
     print_table(header, [written(name, mode, one_core) for mode in modes])
 
 
+def mixing(_):
+    """How far the mean of 100 samples is from that after 200 rounds, in standard deviations."""
+    counts, rows = (0, 1, 2, 3, 5, 10, None), []
+    for name in ("ca-GrQc", "email-Eu-core", "wiki-Vote"):
+        file = network_file("Orkut").with_name(f"{name}.txt")
+        options = {"statistics": ["triangles", "assortativity"], "samples": 100}
+        settled = cl.compare(file, rounds=200, seed=0, **options).statistics
+        found = [cl.compare(file, rounds=n, seed=1 + i, **options) for i, n in enumerate(counts)]
+        for key, null in settled.items():
+            gaps = (f"{(each[key].mean - null.mean) / null.sd:.1f}" for each in found)
+            rows.append((name, key, *gaps, cl.ConfigurationModel.like(file).rounds))
+    print_table(("", "", *counts[:-1], "default", "which is"), rows)
+
+
 if __name__ == "__main__":
     names = list(CONTENDERS)
     parts = {
@@ -140,5 +147,6 @@ if __name__ == "__main__":
         "sample": functools.partial(race, "edges", 5 * 10**6, names[5:]),
         "twitter": functools.partial(memory, "Twitter", ("keep", "erase"), False),
         "livejournal": functools.partial(memory, "LiveJournal", ("rewire",), True),
+        "mixing": mixing,
     }
     main(__doc__, parts)

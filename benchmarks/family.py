@@ -1,6 +1,7 @@
 """What variants, kinds and options cost, and many small samples. All on one core."""
 
 import functools
+import tempfile
 
 import dask
 import igraph
@@ -49,6 +50,24 @@ def options(repeats):
     )
 
 
+def edge_weights(repeats):
+    """Writing LiveJournal, flushed and checksummed."""
+    graph = cl.ChungLu(network("LiveJournal"), seed=1)
+
+    def writing_rate(choice):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds, dataset = timed(graph.to_parquet, folder, edge_weights=choice)
+        return dataset.num_edges / seconds / 1e6
+
+    measures = {c: functools.partial(writing_rate, c) for c in (None, (1, 255), "uniform")}
+    in_turns(measures, 1)
+    rates = in_turns(measures, repeats)
+    print_table(
+        ("edge_weights", "million edges a second", "of none"),
+        [(name, spread(r), f"{median_ratio(r, rates[None]):.0%}") for name, r in rates.items()],
+    )
+
+
 def matching(_):
     cl.ChungLu(real_weights(1000), seed=1, match_degrees=True).summarize()
     out, incoming, distinct = network("Twitter"), network("Twitter in"), real_weights(10**7)
@@ -63,7 +82,7 @@ def matching(_):
         running, summary = timed(graph.summarize)
         edges = f"{summary.num_edges:,}", f"{summary.expected_edges:,.0f}"
         rows.append((name, *edges, f"{fitting:.2f} s", f"{running:.1f} s"))
-    print_table(("", "edges", "expected", "survey and fit", "summarize"), rows)
+    print_table(("", "edges", "expected", "preparation and fit", "summarize"), rows)
 
 
 def bipartite(repeats):
@@ -98,5 +117,5 @@ def many_seeds(repeats):
 if __name__ == "__main__":
     use_one_core()
     dask.config.set({"chunglu.workers": 1})
-    parts = (options, matching, bipartite, many_seeds)
+    parts = (options, edge_weights, matching, bipartite, many_seeds)
     main(__doc__, {part.__name__: part for part in parts}, repeats=7)

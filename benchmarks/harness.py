@@ -124,6 +124,17 @@ def own_process():
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), use_one_core)
 
 
+def in_own_processes(calls, repeats):
+    """As `in_turns`, but each call is made in a process of its own, which keeps its caches."""
+    with contextlib.ExitStack() as stack:
+
+        def remote(call):
+            process = stack.enter_context(own_process())
+            return lambda: process.submit(call).result()
+
+        return in_turns({name: remote(call) for name, call in calls.items()}, repeats)
+
+
 def memory_of(pid, field):
     """Read VmHWM (the peak of resident memory) or RssAnon (what is private now), in bytes."""
     with contextlib.suppress(OSError):

@@ -4,7 +4,6 @@ Each contender has a process of its own, and they take turns. Our time includes 
 and tiling the weights. The others get theirs sorted and converted beforehand.
 """
 
-import contextlib
 import functools
 import os
 import random
@@ -12,13 +11,12 @@ import random
 import numpy as np
 from harness import (
     count_batches,
-    in_turns,
+    in_own_processes,
     main,
     median_ratio,
     megabytes,
     memory_of,
     network,
-    own_process,
     print_table,
     real_weights,
     spread,
@@ -125,14 +123,9 @@ def one_turn(contender, input_name):
 
 
 def compare(input_name, repeats):
-    with contextlib.ExitStack() as stack:
-
-        def turns_of(contender):
-            process = stack.enter_context(own_process())
-            return lambda: process.submit(one_turn, contender, input_name).result()
-
-        names = ("chunglu-dask", "baseline", *INPUTS[input_name][1:])
-        results = in_turns({name: turns_of(name) for name in names}, repeats)
+    names = ("chunglu-dask", "baseline", *INPUTS[input_name][1:])
+    calls = {name: functools.partial(one_turn, name, input_name) for name in names}
+    results = in_own_processes(calls, repeats)
     our_rates = [rate for rate, _, _ in results["chunglu-dask"]]
     rows = []
     for name, turns in results.items():

@@ -9,6 +9,8 @@ import sys
 import tempfile
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 from harness import (
     TINY,
     in_turns,
@@ -21,6 +23,7 @@ from harness import (
     run,
     spread,
 )
+from pyarrow import csv
 
 FIRST, THIS = "first release", "this version"
 TWITTER = "--histogram", network_file("Twitter"), "--seed", 1
@@ -33,6 +36,16 @@ next(cl.ChungLu(weights, seed=2).batches())
 began = time.perf_counter(), time.process_time()
 edges = sum(len(src) for src, _ in cl.ChungLu(weights, seed=1).batches())
 print([time.perf_counter() - began[0], time.process_time() - began[1], edges])
+"""
+#: The same for reading a file, with the sum of its degrees.
+READING = """
+import sys, time
+import numpy
+from chunglu_dask.readers import read_degrees, read_graph
+began = time.perf_counter(), time.process_time()
+found = read_graph(sys.argv[2]).first if sys.argv[1] == "--like" else read_degrees(sys.argv[2])
+spent = [time.perf_counter() - began[0], time.process_time() - began[1]]
+print([*spent, float(numpy.sum(numpy.asarray(found)))])
 """
 
 
@@ -81,12 +94,14 @@ def twitter(repeats):
     report("`generate`, Twitter", runs, fingerprint)
 
 
-def batches(title, path, repeats):
-    def measure(version):
-        done = python(version, "-c", BATCHES, path)
-        return done._replace(seconds=done.result[0], cpu_seconds=done.result[1])
+def self_timed(script, arguments, version):
+    done = python(version, "-c", script, *arguments)
+    return done._replace(seconds=done.result[0], cpu_seconds=done.result[1])
 
-    report(f"`batches()`, {title}", take_turns(measure, repeats), lambda done: done.result[2])
+
+def batches(title, path, repeats):
+    runs = take_turns(functools.partial(self_timed, BATCHES, [path]), repeats)
+    report(f"`batches()`, {title}", runs, lambda done: done.result[2])
 
 
 def histograms(repeats):
@@ -126,5 +141,24 @@ def verify(repeats):
     print(f"On all cores: {done.seconds:.1f} s, and {megabytes(done.peak)} at the peak.\n")
 
 
+def reading(repeats):
+    """Large text files."""
+    rng, rows = np.random.default_rng(1), 10**7
+    ends = pa.table({end: (10**6 * rng.random(rows) ** 2).astype(int) for end in "ab"})
+    names = pa.table({end: pc.utf8_lpad(ends[end].cast(pa.string()), 8, "n") for end in "ab"})
+    files = {
+        "10^7 degrees": ("--degrees", pa.table({"degree": real_weights(rows)})),
+        "10^7 edges": ("--like", ends),
+        "10^7 edges between names": ("--like", names),
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        for title, (flag, table) in files.items():
+            options = csv.WriteOptions(include_header=False, delimiter="\t", quoting_style="none")
+            csv.write_csv(table, path := f"{folder}/input.tsv", options)
+            runs = take_turns(functools.partial(self_timed, READING, [flag, path]), repeats)
+            report(f"reading {title}", runs, lambda done: done.result[2])
+
+
 if __name__ == "__main__":
-    main(__doc__, {part.__name__: part for part in (twitter, histograms, reals, first_run, verify)})
+    parts = (twitter, histograms, reals, first_run, verify, reading)
+    main(__doc__, {part.__name__: part for part in parts})

@@ -152,20 +152,24 @@ def large(_):
         edges = made.result["num_edges"]
         totals = f"{nodes:,}", f"{communities:,}", f"{edges:,}", f"{made.seconds:.1f}"
         shares = f"{made.seconds / edges * 1e9:.1f}", f"{made.peak / nodes:.0f}"
-        rows.append((*totals, megabytes(made.peak), *shares))
+        times = np.array([part["seconds"] for part in made.result["partitions"]])
+        slowest = f"{times.max() / times.mean():.2f} of {len(times)}"
+        rows.append((*totals, megabytes(made.peak), *shares, slowest))
     header = "nodes", "communities", "edges", "seconds", "peak", "ns an edge", "bytes a node"
-    print_table(header, rows[1:])
+    print_table((*header, "slowest partition over the mean"), rows[1:])
 
 
 def graphs_to_balance():
     yield "planted, LFR", lfr_graph("usual", 10**7)
     yield "planted, LiveJournal", cl.PlantedCommunities(network("LiveJournal"), seed=1)
+    law = cl.power_law(4 * 10**6, exponent=2.5, mean_degree=20)
+    yield "planted, two", cl.PlantedCommunities(law, sizes=[3 * 10**6, 10**6], seed=1)
     yield "blocks, 10", cl.BlockModel(*block_inputs(10, 4 * 10**6), seed=1)
     yield "blocks, 1,000", cl.BlockModel(*block_inputs(1000, 4 * 10**6), seed=1)
 
 
 def write_times(graph, partitions, repeats):
-    """Return the least processor time in which each partition is made and written."""
+    """Return the mean processor time in which each partition is made and written."""
     sampler = graph._model.sampler(LocalRunner())
 
     def write(file, partition):
@@ -176,7 +180,7 @@ def write_times(graph, partitions, repeats):
     with tempfile.TemporaryDirectory() as folder:
         file = f"{folder}/part"
         measures = {i: functools.partial(write, file, part) for i, part in enumerate(partitions)}
-        return np.array([min(times) for times in in_turns(measures, repeats).values()])
+        return np.mean(list(in_turns(measures, 5 * repeats).values()), axis=1)
 
 
 def balance(repeats):
@@ -201,7 +205,7 @@ def costs(repeats):
         times.append(write_times(graph, list(map(Partition, ends, ends[1:])), repeats))
     shares = np.vstack(work) / np.concatenate(times)[:, None]
     fitted = optimize.nnls(shares, np.ones(len(shares)))[0]
-    kinds = "edge", "pair drawn by itself", "point", "row", "rectangle"
+    kinds = "edge", "pair drawn by itself", "point", "row", "search", "rectangle"
     print_table(("", *kinds), [("ns", *(f"{each * 1e9:.1f}" for each in fitted))])
 
 

@@ -12,7 +12,7 @@ from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.scratch import scratch_folder
 
 TEMPORARY = "tmp-"
-_FLUSH_SECONDS = 0.2
+_FLUSH_SECONDS = 0.05
 #: The file systems that have answered a conditional write with "not implemented".
 _UNCONDITIONAL: set[object] = set()
 

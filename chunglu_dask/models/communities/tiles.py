@@ -23,11 +23,12 @@ from chunglu_dask.planning.costs import RowCosts
 #: Draws and rows to a tile: enough to hide its set-up. Part of `STREAM_VERSION`.
 TILE_LOAD = 2**12
 _TILES_PER_CALL = 2**10
-#: What is counted of a tile: edges, pairs drawn one by one, points, rows visited, rectangles.
-_EDGES, _DENSE, _POINTS, _ROWS, _RECTANGLES = range(5)
-#: The time that each takes, where making and writing an edge takes 1: a least-squares fit, by the
-#: part "costs" of benchmarks/communities.py.
-_TIMES = np.array([1.0, 0.2, 1.0, 1.0, 3.0])
+#: What is counted of a tile: edges, pairs drawn one by one, points, rows visited, those among them
+#: that are found by a search, and rectangles.
+_EDGES, _DENSE, _POINTS, _ROWS, _SKIPS, _RECTANGLES = range(6)
+#: The time that each takes, where writing an edge takes 1: after the part "costs" of
+#: benchmarks/communities.py, which can't tell edges from points.
+_TIMES = np.array([1.0, 1.0, 3.2, 0.5, 2.8, 210.0])
 
 
 class Tiles(NamedTuple):
@@ -93,6 +94,7 @@ def _take_rows(strip: Strip, kept: float, room: float, tile: Floats) -> tuple[in
                 stop = max(node_at(rows, place, guide_node(rows, place)), node) + 1
             sparse = rate * (rows.sums[u64(stop)] - start)
             edges, points = edges + sparse, points + STRETCH * sparse
+            tile[_SKIPS] += min(sparse, stop - node)
             visits, node = visits + min(sparse, stop - node), stop
             continue
         certain = _stop_of(columns, share, 1.0, first, certain, node == strip.first)

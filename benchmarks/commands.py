@@ -46,7 +46,7 @@ def generate(*source, **options):
         done = chunglu("generate", f"{folder}/out", *source, **options)
         size = sum(file.stat().st_size for file in Path(folder).rglob("*"))
         query = "SELECT count(*) FROM read_parquet(?)"
-        return done, size, duckdb.execute(query, [f"{folder}/out/edges/*"]).fetchone()[0]
+        return done, size, duckdb.execute(query, [f"{folder}/out/edges/*"]).fetchall()[0][0]
 
 
 def disk_alone(size):

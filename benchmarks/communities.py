@@ -1,7 +1,7 @@
 """The models with communities: beside LFR and graph-tool, at a billion edges, and their balance.
 
 Everything runs on one core, and our times include placing the nodes and fitting their weights.
-CHUNGLU_GRAPH_TOOL names a Python that has graph-tool. The part "large" needs 8 GB of memory and
+CHUNGLU_GRAPH_TOOL names a Python that has graph-tool. The parts "large" need 8 GB of memory and
 5 GB of temporary files.
 """
 
@@ -148,15 +148,17 @@ def large(_):
         with tempfile.TemporaryDirectory() as folder:
             made = chunglu("generate", f"{folder}/out", *law, *model, "--seed", 1, one_core=True)
             query = f"SELECT max(community) + 1 FROM '{folder}/out/vertices/*.parquet'"
-            (communities,) = duckdb.sql(query).fetchone()
+            ((communities,),) = duckdb.sql(query).fetchall()
         edges = made.result["num_edges"]
         totals = f"{nodes:,}", f"{communities:,}", f"{edges:,}", f"{made.seconds:.1f}"
         shares = f"{made.seconds / edges * 1e9:.1f}", f"{made.peak / nodes:.0f}"
-        times = np.array([part["seconds"] for part in made.result["partitions"]])
-        slowest = f"{times.max() / times.mean():.2f} of {len(times)}"
-        rows.append((*totals, megabytes(made.peak), *shares, slowest))
+        rows.append((*totals, megabytes(made.peak), *shares))
     header = "nodes", "communities", "edges", "seconds", "peak", "ns an edge", "bytes a node"
-    print_table((*header, "slowest partition over the mean"), rows[1:])
+    print_table(header, rows[1:])
+
+
+def large_balance(_):
+    balance(1, [("planted, LFR", lfr_graph("usual", 10**8))])
 
 
 def graphs_to_balance():
@@ -183,10 +185,10 @@ def write_times(graph, partitions, repeats):
         return np.mean(list(in_turns(measures, 5 * repeats).values()), axis=1)
 
 
-def balance(repeats):
+def balance(repeats, graphs=None):
     use_one_core()
     rows = []
-    for name, graph in graphs_to_balance():
+    for name, graph in graphs or graphs_to_balance():
         times = write_times(graph, graph.plan(partitions=16).partitions, repeats)
         ratios = (f"{each / times.mean():.3f}" for each in (times.min(), times.max()))
         rows.append((name, f"{graph.expected_edges:,.0f}", f"{times.mean():.3f}", *ratios))
@@ -210,5 +212,5 @@ def costs(repeats):
 
 
 if __name__ == "__main__":
-    parts = (planted, blocks, large, balance, costs)
+    parts = (planted, blocks, large, large_balance, balance, costs)
     main(__doc__, {part.__name__: part for part in parts})

@@ -17,11 +17,13 @@ _FLUSH_SECONDS = 0.05
 _UNCONDITIONAL: set[object] = set()
 
 
-def flush(path: str) -> None:
-    """Push a local file, or a folder's list of names, to the disk."""
+def flush(path: str, evict: bool = False) -> None:
+    """Push a local file, or a folder's list of names, to the disk; maybe out of the cache too."""
     descriptor = os.open(path, os.O_RDONLY)
     try:
         os.fsync(descriptor)
+        if evict and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(descriptor, 0, 0, os.POSIX_FADV_DONTNEED)
     except OSError:
         if not os.path.isdir(path):  # some network file systems can't flush a folder
             raise
@@ -31,13 +33,17 @@ def flush(path: str) -> None:
 
 @contextlib.contextmanager
 def flushing_behind(path: str) -> Iterator[None]:
-    """Keep the disk busy while `path` is being written, so that its last flush is short."""
+    """Keep the disk busy while `path` is being written, so that its last flush is short.
+
+    What has been flushed leaves the cache: reusing its pages is quicker than finding new ones, and
+    spares the tables that workers map.
+    """
     done = threading.Event()
 
     def keep_flushing() -> None:
         while not done.wait(_FLUSH_SECONDS):
             with contextlib.suppress(FileNotFoundError):
-                flush(path)
+                flush(path, evict=True)
 
     with ThreadPoolExecutor(1) as thread:
         flushing = thread.submit(keep_flushing)

@@ -18,6 +18,7 @@ from chunglu_dask.versions import FORMAT_VERSION, STREAM_VERSION
 KEPT = ROOT / "tests" / "kept"
 #: Unsorted, real and with hubs; from arithmetic alone, so that no library can change them.
 UNSORTED = 3000 / (np.arange(20_000) * 7919 % 20_000 + 1.5) + 4
+TWO_BLOCKS = [0, 1] * 5000, np.round(UNSORTED[:5000].sum()) * np.array([[0.4, 0.2], [0.2, 0.4]])
 GRAPHS = {
     "power law": lambda: cl.ChungLu(cl.power_law(10**5, exponent=2.5, mean_degree=20), seed=1),
     "equal, dense": lambda: cl.ChungLu(cl.constant(1000, mean_degree=400), seed=2**100),
@@ -32,6 +33,18 @@ GRAPHS = {
         cl.constant(10**6, mean_degree=1), seed=11, shuffle_ids=True
     ),
     "small, shuffled": lambda: cl.ChungLu([3, 2, 2, 2, 1, 4, 3], seed=10, shuffle_ids=True),
+    "rewire": lambda: cl.ConfigurationModel(
+        cl.power_law(2000, exponent=2.2, mean_degree=8), seed=12
+    ),
+    "erase": lambda: cl.ConfigurationModel(2 * np.ceil(UNSORTED), repeats="erase", seed=13),
+    "planted": lambda: cl.PlantedCommunities(UNSORTED, mixing=0.3, seed=14),
+    "planted, shuffled": lambda: cl.PlantedCommunities(
+        cl.power_law(5000, exponent=2, mean_degree=20, max_degree=50), seed=15, shuffle_ids=True
+    ),
+    "blocks": lambda: cl.BlockModel(np.repeat(UNSORTED[:5000], 2), *TWO_BLOCKS, seed=16),
+    "directed blocks": lambda: cl.BlockModel.directed(
+        [3, 9] * 500, [6] * 1000, [0, 0, 1, 1] * 250, [[2000, 1000], [1000, 2000]], seed=17
+    ),
 }
 #: For each `stream_version`, the fingerprint of each of `GRAPHS`.
 FINGERPRINTS = json.loads((KEPT / "fingerprints.json").read_text())

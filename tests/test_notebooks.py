@@ -1,9 +1,10 @@
-"""Every notebook runs. As a script, this also stores their outputs."""
+"""Every notebook runs. As a script, this stores the outputs of all, or of those named."""
 
 import contextlib
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 
 import nbformat
@@ -49,7 +50,7 @@ def test_a_notebook_runs_and_draws(path):
 
 
 if __name__ == "__main__":
-    for path in NOTEBOOKS:
+    for path in sys.argv[1:] or NOTEBOOKS:
         notebook = executed(path, DASK_CHUNGLU__PROGRESS="False")
         for cell in notebook.cells:
             if "outputs" in cell:  # libraries' messages hold the machine's paths

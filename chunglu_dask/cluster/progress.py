@@ -25,7 +25,7 @@ class Progress:
         self.title = title
         self.expected = max(round(expected), 1)
         self.done = 0
-        self._unit = f" {unit}"
+        self._units = {"unit": f" {unit}", "unit_scale": self.expected >= 1000}
         self._lock = threading.Lock()
         self._shown = bool(setting("progress"))
         self._started = time.monotonic()
@@ -51,7 +51,7 @@ class Progress:
         from tqdm import tqdm
 
         layout = "{desc}: {percentage:.0f}%, " + _FIGURES
-        options: dict[str, Any] = {"unit": self._unit, "unit_scale": True, "bar_format": layout}
+        options: dict[str, Any] = {**self._units, "bar_format": layout}
         line = tqdm.format_meter(self.done, self.expected, elapsed, prefix=self.title, **options)
         if self.done or self._due == QUIET_SECONDS:  # "starting" only as the first line
             print(line if self.done else f"{self.title}: starting", file=sys.stderr, flush=True)
@@ -75,8 +75,7 @@ class Progress:
             desc=self.title,
             total=self.expected,
             initial=self.done,
-            unit=self._unit,
-            unit_scale=True,
+            **self._units,
             leave=False,
             dynamic_ncols=not widgets,
             bar_format="{desc}: {percentage:3.0f}% |{bar}| " + _FIGURES,

@@ -202,6 +202,11 @@ def test_an_export_of_ids_says_once_that_there_are_labels(format, tmp_path):
     assert len(warned) == 1
 
 
+def test_labels_that_are_the_ids_need_no_word(tmp_path, recwarn):
+    cl.ConfigurationModel.like([(0, 1), (1, 2)]).to_parquet(tmp_path / "out").export(tmp_path / "g")
+    assert not recwarn
+
+
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [

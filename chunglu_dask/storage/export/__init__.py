@@ -65,6 +65,8 @@ def export(
 
 
 def _has_labels(graph: DatasetReader) -> bool:
+    """Whether any node has a label other than its id."""
     with contextlib.suppress(InputError):  # the edges can be had without sound vertices
-        return "label" in graph.vertex_columns()
+        batches = graph.vertices(["label"]) if "label" in graph.vertex_columns() else ()
+        return any(not batch.column("label").equals(batch.column("id")) for batch in batches)
     return False

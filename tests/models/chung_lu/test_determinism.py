@@ -144,6 +144,9 @@ def test_a_cpu_without_vectors_or_fma_gives_the_same_graphs():
                        kernel="reference"),
             cl.ChungLu.directed(real, real[::-1], seed=1, match_degrees=True, shuffle_ids=True),
             cl.ChungLu(real, seed=1, variant="maxent", loops=True, match_degrees=True),
+            cl.ConfigurationModel(cl.power_law(5000, exponent=2.1, mean_degree=9), seed=1),
+            cl.PlantedCommunities(real, mixing=0.2, seed=1),
+            cl.BlockModel.like(cl.ChungLu(real, seed=1).edges(), np.arange(20_000) % 7, seed=1),
         ):
             print(graph.summarize().fingerprint, graph.expected_degrees()[:50].tobytes().hex())
     """

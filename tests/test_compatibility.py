@@ -56,13 +56,14 @@ def test_a_seed_keeps_its_edges(name):
     assert GRAPHS[name]().summarize().fingerprint == FINGERPRINTS[str(STREAM_VERSION)][name]
 
 
+@pytest.mark.filterwarnings("ignore:.*not their labels")
 @pytest.mark.parametrize("folder", DATASETS, ids=lambda folder: folder.name)
 def test_a_kept_dataset_opens_whole(folder, tmp_path):
     before, dataset = snapshot(folder), cl.open_dataset(folder)
     assert dataset.verify().problems == []
     assert pq.read_table(folder / "vertices").num_rows == dataset.num_nodes > 0
     dataset.export(tmp_path / "edges.txt")
-    exported = np.loadtxt(tmp_path / "edges.txt", np.int64)
+    exported = np.loadtxt(tmp_path / "edges.txt", np.int64, usecols=(0, 1))
     assert len(exported) == dataset.num_edges > 0
     np.testing.assert_array_equal(in_order(exported), in_order(stored_edges(folder)))
     assert cl.ChungLu.like(dataset).num_nodes == dataset.num_nodes

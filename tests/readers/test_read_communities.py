@@ -148,3 +148,16 @@ def test_published_communities_are_read(real_data, edges, communities, counts, f
     found = of_each(real_data / communities, graph.first, graph=real_data / edges)
     assert (len(found), len(graph.edges), len(set(found))) == counts
     assert found[:3] == first
+
+
+def test_what_a_spreadsheet_leaves_in_a_file_is_read_or_noticed(write):
+    weights = read_graph(nx.relabel_nodes(nx.cycle_graph(12), "n{}".format)).first
+    rows = "".join(f"n{i},{'Red Team' if i % 2 else 'Blue Team'},seen\n" for i in range(12))
+    found = read_communities(write(f"node,community,note\n{rows}"), weights)
+    assert found.names.to_pylist() == ["Blue Team", "Red Team"]
+    with pytest.warns(UserWarning, match="differ only in white space"):
+        read_communities(write("node,community,note\n" + rows.replace(" ", "\xa0", 1)), weights)
+    with pytest.raises(InputError, match="No two nodes share a community"):
+        read_communities(
+            write("node,community\n" + "".join(f"n{i},\n" for i in range(12))), weights
+        )

@@ -67,6 +67,8 @@ def file_members(
     table = open_table(file, options, least_columns=2)
     if len(table.kinds) == 1:
         return Members(None, table.read([0]).columns[0])
+    if not table.names and options.header is None and _starts_with_header(table, labels):
+        table = open_table(file, replace(options, header=True), least_columns=2)
     pair = _choose_columns(table, labels) if columns is None else table.find_pair(columns)
     nodes, communities = table.read(pair).columns
     if table.header_guessed:
@@ -165,6 +167,13 @@ def _one_label_a_line(text: Text, lists: Lists, labels: pa.Array, options: Optio
                 "for the header that pandas writes. Remove it, or the line that is too many."
             )
     return text_array(values[1:] if header else values)
+
+
+def _starts_with_header(table: Table, labels: pa.Array) -> bool:
+    """Whether the first row has a word for communities, and no node."""
+    top = [str(column[0].as_py()) for column in table.top(range(len(table.kinds)), 1)]
+    is_titled = any(known.intersection(words(cell)) for cell in top for known in _COMMUNITY_WORDS)
+    return is_titled and not _covers(text_array(top), labels)
 
 
 def _choose_columns(table: Table, labels: pa.Array) -> tuple[int, int]:

@@ -30,6 +30,9 @@ from chunglu_dask.readers.tables.table import ColumnKey
 from chunglu_dask.storage.location import redact
 from chunglu_dask.weights.containers import Weights
 
+#: So few may each be a community of their own.
+_FEW_NODES = 10
+
 
 class Communities(NamedTuple):
     """The community of each node."""
@@ -75,7 +78,27 @@ def read_communities(
     nodes, communities = members
     if nodes is None:
         nodes = _nodes_in_order(len(communities), labels, graph, name, settings)
-    return _assign(nodes, communities, labels, name)
+    found = _assign(nodes, communities, labels, name)
+    if isinstance(source, str | os.PathLike):
+        _check_names(found, name)
+    return found
+
+
+def _check_names(found: Communities, name: str) -> None:
+    """Refuse what can only be a column of nodes, and doubt names that were typed in two ways."""
+    if len(found.names) == len(found.codes) > _FEW_NODES:
+        raise InputError(
+            f'No two nodes share a community in {name}: they are "{found.names[0].as_py()!s:.40}" '
+            "and the like. Write a node and its community on each line, with one separator."
+        )
+    spellings: dict[str, str] = {}
+    for each in found.names.to_pylist() if found.names.type == TEXT else ():
+        if (other := spellings.setdefault(" ".join(each.split()), each)) != each:
+            warn(
+                f"The communities {other!r:.40} and {each!r:.40} in {name} differ only in white "
+                "space, and are kept apart. If they are one, spell them alike."
+            )
+            return
 
 
 def _object_members(source: Any) -> Members:

@@ -163,5 +163,5 @@ def test_a_cpu_without_vectors_or_fma_gives_the_same_graphs():
         )
         for env in ({}, plain)
     )
-    assert native.count(b"\n") == 4
+    assert native.count(b"\n") == 7
     assert native == generic

@@ -70,7 +70,7 @@ class Dataset(Summary, Convertible):
     def verify(self, client: Any = None) -> Verification:
         """Check the files, and that they hold a sample of the model: the one that the seed gives.
 
-        A sound dataset fails with a chance below 3 in 100,000. Memory is bounded.
+        A sound dataset fails with a chance below 4 in 100,000. Memory is bounded.
         """
         with self._folder.explaining_errors():
             return verify(self._folder, self.manifest, runner_for(client))

@@ -125,12 +125,12 @@ def memory(name, modes, one_core, repeats):
 
 
 def mixing(_):
-    """How far the mean of 100 samples is from that after 200 rounds, in standard deviations."""
+    """How far the mean of 400 samples is from that after 100 rounds, in standard deviations."""
     counts, rows = (0, 1, 2, 3, 5, 10, None), []
     for name in ("ca-GrQc", "email-Eu-core", "wiki-Vote"):
         file = network_file("Orkut").with_name(f"{name}.txt")
-        options = {"statistics": ["triangles", "assortativity"], "samples": 100}
-        settled = cl.compare(file, rounds=200, seed=0, **options).statistics
+        options = {"statistics": ["triangles", "assortativity"], "samples": 400}
+        settled = cl.compare(file, rounds=100, seed=0, **options).statistics
         found = [cl.compare(file, rounds=n, seed=1 + i, **options) for i, n in enumerate(counts)]
         for key, null in settled.items():
             gaps = (f"{(each[key].mean - null.mean) / null.sd:.1f}" for each in found)

@@ -1,6 +1,8 @@
 """Counting every node's degree, in as many passes over the edges as memory requires."""
 
+import copy
 import functools
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -26,6 +28,46 @@ class DegreeHistogram(NamedTuple):
     counts: Ints
 
 
+class Counters:
+    """The ends of edges at the nodes from `start` on, as many nodes as the memory allows.
+
+    Any thread of this process may add to them.
+    """
+
+    def __init__(self, numbering: Numbering, start: int = 0) -> None:
+        self.numbering, self.start = numbering, start
+        nodes, sides = max(numbering.sizes), 1 if numbering.kind == UNDIRECTED else 2
+        dtype = np.dtype(np.uint32 if nodes < 2**32 - 1 else np.int64)
+        fitting = parse_bytes(setting("counter-memory")) // (sides * dtype.itemsize)
+        self.stop = min(start + max(fitting // columns.CHUNK_NODES, 1) * columns.CHUNK_NODES, nodes)
+        self._layout = (sides, self.stop - start), dtype
+        self._carried: Any = None
+        self._low_bytes: dict[int, Any] = {}
+
+    def opened(self) -> "Counters":
+        """Return a copy that has its memory. Until then it is small enough to send."""
+        other = copy.copy(self)
+        other._carried, other._low_bytes = np.zeros(*self._layout), {}
+        return other
+
+    def add(self, src: Ints, dst: Ints) -> None:
+        if (thread := threading.get_ident()) not in self._low_bytes:
+            self._low_bytes[thread] = np.zeros(self._carried.shape, np.uint8)
+        for side, ids in enumerate((src, dst)):
+            first = self.numbering.first_ids[side]
+            if self.numbering.is_shuffled:
+                ids, first = self.numbering.to_indices(side, ids), 0
+            count_ends(ids, first + self.start, self._low_bytes[thread][-side], self._carried[-side])
+
+    def close(self) -> Ints:
+        """Return the counts, and let go of them."""
+        counts: Ints = self._carried
+        while self._low_bytes:
+            counts += self._low_bytes.popitem()[1]
+        self._carried = None
+        return counts
+
+
 class EdgeSource(NamedTuple):
     """A graph's edges, which `read(piece)` yields for each of `pieces`: partitions or files."""
 
@@ -33,6 +75,8 @@ class EdgeSource(NamedTuple):
     read: Callable[[Any], Iterator[Edges]]
     pieces: Sequence[Any]
     num_edges: float
+    #: Those of the first nodes, if another pass over the edges has filled them.
+    counted: Counters | None = None
 
 
 def count_degrees(
@@ -43,56 +87,43 @@ def count_degrees(
     `counters` has a row for each side and a column for each index from `start` on, which is
     a multiple of `CHUNK_NODES`. In an undirected graph both ends of an edge count in one row.
     """
-    nodes = max(source.numbering.sizes)
-    sides = 1 if source.numbering.kind == UNDIRECTED else 2
-    dtype = np.dtype(np.uint32 if nodes < 2**32 - 1 else np.int64)
-    fitting = parse_bytes(setting("counter-memory")) // (sides * dtype.itemsize)
-    spans = chunk_ranges(nodes, max(fitting // columns.CHUNK_NODES, 1) * columns.CHUNK_NODES)
-    count = min(runner.threads, len(source.pieces))
-    groups = [source.pieces[group::count] for group in range(count)]
-    results = []
-    with runner.tracking("Counting degrees", source.num_edges * len(spans)) as meter:
-        for start, stop in spans:
-            counter = _Counter(
-                source._replace(pieces=()), meter, start, (sides, stop - start), dtype
-            )
-            results += runner.compute(examine(start, stop, counter.task(groups, runner)))
+    ranges = [source.counted or Counters(source.numbering)]
+    while ranges[-1].stop < max(source.numbering.sizes):
+        ranges.append(Counters(source.numbering, ranges[-1].stop))
+    passes, results = len(ranges) - bool(source.counted), []
+    with runner.tracking("Counting degrees", source.num_edges * passes) as meter:
+        for counters in ranges:
+            task = _counting(source, counters, runner, meter)
+            results += runner.compute(examine(counters.start, counters.stop, task))
+            del task  # which may hold the counts
     return results
 
 
-class _Counter(NamedTuple):
-    """Counts the ends of edges at the nodes from `start` on."""
+def _counting(source: EdgeSource, counters: Counters, runner: Runner, meter: Meter) -> Delayed:
+    if counters is source.counted:
+        return shared(counters.close())
+    if runner.is_local:  # where no task is run twice, so all can count together
+        counters = counters.opened()
+        runner.map(functools.partial(_count_piece, source.read, meter, counters), source.pieces)
+        return shared(counters.close())
+    count = min(runner.threads, len(source.pieces))
+    groups = [source.pieces[group::count] for group in range(count)]
+    work = functools.partial(count_group, source.read, meter, counters)
+    return tree_reduce(_add, mapped(work, groups), fan_in=2)
 
-    source: EdgeSource
-    meter: Meter
-    start: int
-    shape: tuple[int, int]
-    dtype: Any
 
-    def task(self, groups: list[Sequence[Any]], runner: Runner) -> Delayed:
-        if not runner.is_local:
-            return tree_reduce(_add, mapped(self.count_ends, groups), fan_in=2)
-        counters = np.zeros(self.shape, self.dtype)  # for all threads: no task is run twice here
-        for low_bytes in runner.map(functools.partial(self._low_bytes, counters), groups):
-            counters += low_bytes
-        return shared(counters)
+def count_group(read: Any, meter: Meter, counters: Counters, pieces: Sequence[Any]) -> Ints:
+    """The task that the dashboard shows."""
+    counters = counters.opened()
+    for piece in pieces:
+        _count_piece(read, meter, counters, piece)
+    return counters.close()
 
-    def count_ends(self, pieces: Sequence[Any]) -> Ints:
-        counters = np.zeros(self.shape, self.dtype)
-        low_bytes = self._low_bytes(counters, pieces)
-        counters += low_bytes
-        return counters
 
-    def _low_bytes(self, carried: Ints, pieces: Sequence[Any]) -> Any:
-        low_bytes, numbering = np.zeros(self.shape, np.uint8), self.source.numbering
-        for batch in (batch for piece in pieces for batch in self.source.read(piece)):
-            for side, ids in enumerate(batch):
-                first = numbering.first_ids[side]
-                if numbering.is_shuffled:
-                    ids, first = numbering.to_indices(side, ids), 0
-                count_ends(ids, first + self.start, low_bytes[-side], carried[-side])
-            self.meter(len(batch[0]))
-        return low_bytes
+def _count_piece(read: Any, meter: Meter, counters: Counters, piece: Any) -> None:
+    for src, dst in read(piece):
+        counters.add(src, dst)
+        meter(len(src))
 
 
 def _add(*counters: Ints) -> Ints:

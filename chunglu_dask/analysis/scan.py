@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from chunglu_dask.analysis.degrees import Counters
 from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.cluster.runner import Meter
@@ -53,8 +54,8 @@ class EdgeScanner:
         self.faults: dict[str, str] = {}
         self.last = Position(-1, -1)
 
-    def scan(self, file: Location, entry: Json, meter: Meter) -> Scan:
-        """Read `file`, whose entry in the manifest is `entry`."""
+    def scan(self, file: Location, entry: Json, meter: Meter, counters: Counters | None) -> Scan:
+        """Read `file`, whose entry in the manifest is `entry`, and add to any `counters`."""
         tally, proper, mirrored = Tally(meter), Tally(), Tally()
         rows, countable = 0, True
         try:
@@ -66,6 +67,8 @@ class EdgeScanner:
                     src, dst = src[src <= dst], dst[src <= dst]
                 tally.add(src, dst)
                 self._check_batch(src, dst)
+                if counters:
+                    counters.add(src, dst)
         except _OutOfRange:
             countable = False
         except UNREADABLE as error:

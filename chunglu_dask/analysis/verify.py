@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from dask.delayed import delayed
 
-from chunglu_dask.analysis.degrees import EdgeSource
+from chunglu_dask.analysis.degrees import Counters, EdgeSource
 from chunglu_dask.analysis.edge_weights import edge_weight_problems
 from chunglu_dask.analysis.scan import EdgeScanner, Scan, scan_vertices
 from chunglu_dask.analysis.statistics import degree_problems, edge_count_problems
@@ -129,7 +129,8 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
         return
     model.prepare(runner)
     sampler = model.sampler(runner, invertible=True)
-    scans, remade = _scan_edges(folder, manifest, sampler, model.repeats, runner)
+    counters = Counters(model.numbering).opened() if runner.is_local else None  # spares a pass
+    scans, remade = _scan_edges(folder, manifest, sampler, model.repeats, counters, runner)
     problems = [problem for scan in scans for problem in scan.problems]
     simple = "" if model.repeats else " no pair repeats,"
     yield f"Ids are in range,{simple} and loops are as asked for", problems
@@ -164,7 +165,8 @@ def _checks(folder: Location, manifest: Json, runner: Runner) -> Iterator[tuple[
         problems = edge_weight_problems(folder, manifest, weigh, runner)
         yield "Each edge has the weight that the seed gives", problems
     yield "The number of edges fits the model", edge_count_problems(model, num_edges)
-    bands, nodes = degree_problems(model, stored_edges(folder, manifest), runner)
+    source = stored_edges(folder, manifest)._replace(counted=counters)
+    bands, nodes = degree_problems(model, source, runner)
     yield "The degrees fit the model in each band of weights", bands
     yield "Each node's degree fits the model", nodes
     yield from model.checks(stored_graph(folder, manifest, runner)).items()
@@ -193,7 +195,7 @@ def _vertex_problems(folder: Location, manifest: Json, runner: Runner) -> list[s
 
 
 def _scan_edges(
-    folder: Location, manifest: Json, sampler: Sampler, repeats: bool, runner: Runner
+    folder: Location, manifest: Json, sampler: Sampler, repeats: bool, counters: Counters | None, runner: Runner
 ) -> tuple[list[Scan], dict[int, Json]]:
     """Return the scan of each file of edges, and the tallies of the partitions made again."""
     entries = edge_files(manifest)
@@ -204,7 +206,7 @@ def _scan_edges(
     work = manifest["num_edges"] * (1 + len(chosen) / len(entries))
     with runner.tracking("Checking edges", work) as meter:
         recipe = {**manifest["recipe"], "may_repeat": repeats}
-        scan = functools.partial(scan_file, folder, sampler, recipe, meter)
+        scan = functools.partial(scan_file, folder, sampler, recipe, meter, counters)
         scans = runner.map(scan, list(zip(entries, partitions, strict=True)))
         make_again = functools.partial(tally_partition, meter, sampler)
         again = runner.map(make_again, [partitions[index] for index in chosen])
@@ -212,8 +214,8 @@ def _scan_edges(
 
 
 def scan_file(
-    folder: Location, sampler: Sampler, recipe: Json, meter: Meter, part: tuple[Json, Partition]
+    folder: Location, sampler: Sampler, recipe: Json, meter: Meter, counters: Counters | None, part: tuple[Json, Partition]
 ) -> Scan:
     """Scan one partition's file."""
     entry, partition = part
-    return EdgeScanner(sampler, partition, recipe).scan(folder / entry["path"], entry, meter)
+    return EdgeScanner(sampler, partition, recipe).scan(folder / entry["path"], entry, meter, counters)

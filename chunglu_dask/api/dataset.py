@@ -26,7 +26,8 @@ from chunglu_dask.planning.partition import Partition
 from chunglu_dask.storage.location import Location, PathLike, StorageOptions, lies_in
 from chunglu_dask.storage.manifest import INCOMPLETE, MANIFEST, TABLES, Json, read_manifest
 from chunglu_dask.storage.output import output_file, require_free
-from chunglu_dask.storage.reader import DatasetReader, as_numpy
+from chunglu_dask.storage.parquet.arrow import as_numpy
+from chunglu_dask.storage.reader import DatasetReader
 from chunglu_dask.storage.snippets import snippets
 
 _COPIED = (

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+import pickle
 import threading
 import time
 import uuid
@@ -78,7 +79,7 @@ class ClientRunner(Runner):
                 if hands := deal(waiting, idle, share):
                     limit = shift_seconds(time.monotonic() - started, len(self._workers))
                     places = {f"{name}-{next(numbers)}": worker for worker in hands}
-                    loads = [Sealed(([items[i] for i in hand], limit)) for hand in hands.values()]
+                    loads = [Sealed(dumps(([items[i] for i in h], limit))) for h in hands.values()]
                     # If a worker is lost, the scheduler gives its shift to another.
                     with annotate(workers=places.get, allow_other_workers=True):
                         new = self.client.map(
@@ -87,8 +88,8 @@ class ClientRunner(Runner):
                     futures += new
                     shifts.update(zip(new, hands.items(), strict=True))
                 ended = list(shifts.keys() - self._wait(list(shifts)))
-                for future, made in zip(ended, self.client.gather(ended), strict=True):
-                    hand = shifts.pop(future)[1]
+                for future, pickled in zip(ended, self.client.gather(ended), strict=True):
+                    hand, made = shifts.pop(future)[1], pickle.loads(pickled)
                     results.update(zip(hand, made, strict=False))
                     waiting.extendleft(reversed(hand[len(made) :]))
         return [results[index] for index in range(len(items))]

@@ -15,6 +15,7 @@ from contextvars import copy_context
 from typing import Any
 
 import distributed
+from distributed.protocol.pickle import dumps
 from distributed.utils import thread_state  # type: ignore[attr-defined]
 
 from chunglu_dask.cluster.tasks import Sealed
@@ -44,9 +45,12 @@ def deal(waiting: deque[int], idle: Mapping[str, int], share: int) -> dict[str, 
     return hands
 
 
-def work_shift(shift: Sealed, pickled_function: Sealed) -> list[Any]:
-    """Return the results of the first items: at least one for each thread, and all if in time."""
-    items, seconds = shift.value
+def work_shift(pickled_shift: Sealed, pickled_function: Sealed) -> bytes:
+    """Return the results of the first items: at least one for each thread, and all if in time.
+
+    All travels pickled, or the scheduler would unpack and repack each item and each result.
+    """
+    items, seconds = pickle.loads(pickled_shift.value)
     function, worker = pickle.loads(pickled_function.value), distributed.get_worker()
     threads = min(worker.state.nthreads, len(items))
     task, context = worker.state.tasks.get(worker.get_current_task()), dict(vars(thread_state))
@@ -69,4 +73,4 @@ def work_shift(shift: Sealed, pickled_function: Sealed) -> list[Any]:
         work(0)
     for other in others:
         other.result()
-    return [results[index] for index in range(len(results))]
+    return bytes(dumps([results[index] for index in range(len(results))]))

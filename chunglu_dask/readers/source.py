@@ -136,7 +136,7 @@ class Source:
 def open_source(path: PathLike, options: Options) -> Iterator[Source]:
     """Find `path`, and within the block turn every failure to read it into an `InputError`."""
     from_stdin = isinstance(path, str) and path == "-"
-    file = Location.of(path, options.storage_options)
+    file = Location.of(path, options.storage_options, cached=True)
     name = "standard input" if from_stdin else str(file)
     try:
         with ExitStack() as stack:

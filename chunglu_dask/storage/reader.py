@@ -13,6 +13,7 @@ from chunglu_dask.arrays import Ints
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.edges import edge_files
 from chunglu_dask.storage.location import Location
+from chunglu_dask.storage.parquet.arrow import as_numpy
 from chunglu_dask.storage.manifest import Json, file_problem, generate_command
 
 Item = TypeVar("Item")
@@ -136,10 +137,3 @@ class DatasetReader:
                 f"{self._folder}: {problem}. To repair it, run: {generate_command(self._folder)}"
             )
         return file
-
-
-def as_numpy(column: pa.Array) -> Any:
-    """View Arrow numbers that have no null; `to_numpy` would import pandas, which is slow."""
-    dtype = {"int64": np.int64, "int32": np.int32, "double": np.float64}[str(column.type)]
-    data = column.buffers()[1] or b""
-    return np.frombuffer(data, dtype)[column.offset : column.offset + len(column)]

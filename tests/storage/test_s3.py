@@ -207,6 +207,7 @@ def test_a_cached_url_is_no_local_path_and_shows_no_stale_file(graph, s3, out, o
         assert (dataset.seed, dataset.path, dataset.verify().problems) == (seed, out, [])
     s3.pipe(f"{out}.txt", b"1\n2\n1\n")
     assert cl.read_degrees(f"{cache}::{out}.txt", **chained).num_nodes == 3
+    assert b"1\n2\n1\n" in [file.read_bytes() for file in tmp_path.iterdir() if file.is_file()]
     assert not Location.of(f"{cache}::{out}", chained["storage_options"], cached=True).is_local
 
 

@@ -13,7 +13,7 @@ from chunglu_dask.errors import InputError, warn
 from chunglu_dask.storage.export.lines import Texts
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.text import id_ranges
-from chunglu_dask.storage.reader import as_numpy
+from chunglu_dask.storage.parquet.arrow import as_numpy
 from chunglu_dask.storage.scratch import scratch_folder
 
 #: A spreadsheet runs a cell that starts so as a formula.

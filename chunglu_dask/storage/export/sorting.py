@@ -7,7 +7,8 @@ import pyarrow as pa
 
 from chunglu_dask.errors import RunError, require
 from chunglu_dask.storage.export.request import Request
-from chunglu_dask.storage.reader import EdgeBatch, as_numpy
+from chunglu_dask.storage.parquet.arrow import as_numpy
+from chunglu_dask.storage.reader import EdgeBatch
 from chunglu_dask.storage.scratch import scratch_folder
 
 _SORT_MEMORY = "1GB"

@@ -58,7 +58,7 @@ def read_batches(file: Location, columns: list[str]) -> Iterator[list[Any]]:
     with file.open() as stream:
         parquet = pq.ParquetFile(stream, pre_buffer=False)
         for batch in parquet.iter_batches(_READ_ROWS, columns=columns, use_threads=False):
-            yield [_unwrap(batch.column(name)) for name in columns]
+            yield [as_numpy(batch.column(name)) for name in columns]
 
 
 @contextlib.contextmanager
@@ -85,9 +85,12 @@ def parquet_writer(
         yield writer
 
 
-def _unwrap(values: pa.Array) -> Any:
-    """Take over the memory of numbers that were just decoded. Nulls and text are refused."""
-    dtype, data = np.from_dlpack(values).dtype, values.buffers()[1]
+def as_numpy(values: pa.Array) -> Any:
+    """Take over the memory of numbers that were just decoded. Nulls and text are refused.
+
+    `to_numpy` would import pandas, which is slow.
+    """
+    dtype, data = np.from_dlpack(values).dtype, values.buffers()[1] or b""
     numbers = np.frombuffer(data, dtype, len(values), values.offset * dtype.itemsize)
     return numbers if numbers.flags.writeable else numbers.copy()
 

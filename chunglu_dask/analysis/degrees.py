@@ -57,7 +57,9 @@ class Counters:
             first = self.numbering.first_ids[side]
             if self.numbering.is_shuffled:
                 ids, first = self.numbering.to_indices(side, ids), 0
-            count_ends(ids, first + self.start, self._low_bytes[thread][-side], self._carried[-side])
+            count_ends(
+                ids, first + self.start, self._low_bytes[thread][-side], self._carried[-side]
+            )
 
     def close(self) -> Ints:
         """Return the counts, and let go of them."""

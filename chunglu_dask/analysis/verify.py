@@ -195,7 +195,12 @@ def _vertex_problems(folder: Location, manifest: Json, runner: Runner) -> list[s
 
 
 def _scan_edges(
-    folder: Location, manifest: Json, sampler: Sampler, repeats: bool, counters: Counters | None, runner: Runner
+    folder: Location,
+    manifest: Json,
+    sampler: Sampler,
+    repeats: bool,
+    counters: Counters | None,
+    runner: Runner,
 ) -> tuple[list[Scan], dict[int, Json]]:
     """Return the scan of each file of edges, and the tallies of the partitions made again."""
     entries = edge_files(manifest)
@@ -214,8 +219,15 @@ def _scan_edges(
 
 
 def scan_file(
-    folder: Location, sampler: Sampler, recipe: Json, meter: Meter, counters: Counters | None, part: tuple[Json, Partition]
+    folder: Location,
+    sampler: Sampler,
+    recipe: Json,
+    meter: Meter,
+    counters: Counters | None,
+    part: tuple[Json, Partition],
 ) -> Scan:
     """Scan one partition's file."""
     entry, partition = part
-    return EdgeScanner(sampler, partition, recipe).scan(folder / entry["path"], entry, meter, counters)
+    return EdgeScanner(sampler, partition, recipe).scan(
+        folder / entry["path"], entry, meter, counters
+    )

@@ -12,7 +12,6 @@ from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
-from typing import Any
 
 import distributed
 from distributed.protocol.pickle import dumps

@@ -13,8 +13,8 @@ from chunglu_dask.arrays import Ints
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.edges import edge_files
 from chunglu_dask.storage.location import Location
-from chunglu_dask.storage.parquet.arrow import as_numpy
 from chunglu_dask.storage.manifest import Json, file_problem, generate_command
+from chunglu_dask.storage.parquet.arrow import as_numpy
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -4,7 +4,6 @@ import copy
 import functools
 import time
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any
 
 from chunglu_dask.arrays import Edges, Ints
@@ -55,7 +54,7 @@ def with_results(
 ) -> tuple[list[Partition], str]:
     """Return the partitions with their `Tally` results, and the fingerprint of all."""
     done = [
-        replace(partition, num_edges=result["num_edges"], seconds=result["seconds"])
+        partition.made(result["num_edges"], result["seconds"])
         for partition, result in zip(partitions, results, strict=True)
     ]
     return done, as_hex(add_digests([int(result["fingerprint"], 16) for result in results]))

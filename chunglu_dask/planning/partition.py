@@ -34,6 +34,11 @@ class Partition:
         stop = self.stop.row + (self.stop.column > 0)
         return range(self.start.row + self.turn, stop, self.stride)
 
+    def made(self, num_edges: int, seconds: float) -> "Partition":
+        """Return it with its results. `dataclasses.replace` would be felt on a large cluster."""
+        place = self.start, self.stop, self.turn, self.stride
+        return Partition(*place, self.cost, self.expected_edges, num_edges, seconds)
+
     def to_dict(self) -> dict[str, Any]:
         """Return it as JSON has it."""
         names = ("cost", "expected_edges", "num_edges", "seconds")

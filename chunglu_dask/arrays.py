@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout, and two helpers for them."""
 
 from typing import Any, TypeVar
 
@@ -10,6 +10,13 @@ Ints = NDArray[np.int64]
 Edges = tuple[Ints, Ints]
 
 Nested = TypeVar("Nested")
+
+
+def run_starts(values: NDArray[Any]) -> Ints:
+    """Return where each run of equal values begins."""
+    differs = np.ones(len(values), bool)
+    np.not_equal(values[1:], values[:-1], out=differs[1:])
+    return np.flatnonzero(differs)
 
 
 def frozen(value: Nested) -> Nested:

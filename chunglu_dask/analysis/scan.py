@@ -106,9 +106,8 @@ class EdgeScanner:
         if self.recipe["may_repeat"]:
             return
         rows, columns = self.sampler.to_pairs(src, dst)
-        if min(rows.min(), columns.min()) < 0:
-            note("has edges at nodes of weight 0", (rows < 0) | (columns < 0))
         if not ascend(rows, columns, *self.last):
+            note("has edges at nodes of weight 0", (rows < 0) | (columns < 0))
             down = np.diff(rows, prepend=self.last.row)
             along = np.diff(columns, prepend=self.last.column)
             note("repeats a pair", (down == 0) & (along == 0))

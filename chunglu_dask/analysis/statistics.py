@@ -6,7 +6,7 @@ import numpy as np
 from dask.delayed import Delayed
 
 from chunglu_dask.analysis.degrees import EdgeSource, count_degrees
-from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.arrays import Floats, Ints, run_starts
 from chunglu_dask.choices import DIRECTED, SIDE_NAMES, UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.tasks import shared
@@ -90,7 +90,7 @@ class _Judge:
         self, side: int, first: int, counted: Ints, expected: Floats, requested: Floats
     ) -> _ChunkVerdict:
         octaves = np.abs(requested).view(np.int64) >> 52
-        runs = np.flatnonzero(np.diff(octaves, prepend=-1))  # `bincount` is slow on repeats
+        runs = run_starts(octaves)  # `bincount` is slow on repeats
         sums = [
             np.bincount(octaves[runs], np.add.reduceat(each, runs, dtype=np.float64), _OCTAVES)
             for each in (counted, expected, requested)

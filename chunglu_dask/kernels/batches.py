@@ -106,9 +106,10 @@ def extremes(src: Ints, dst: Ints) -> tuple[int, int, int, int, int, int]:
 
 @kernel
 def ascend(rows: Ints, columns: Ints, row: int, column: int) -> bool:
-    """Whether each pair exceeds the one before it; (`row`, `column`) comes before all."""
+    """Whether no rank is below 0 and each pair exceeds the last, from (`row`, `column`) on."""
     rising = 0
     for i in range(len(rows)):  # with no way out, so that it is vectorised
-        rising += (row < rows[i]) | ((row == rows[i]) & (column < columns[i]))
+        later = (row < rows[i]) | ((row == rows[i]) & (column < columns[i]))
         row, column = rows[i], columns[i]
+        rising += later & ((row | column) >= 0)
     return rising == len(rows)

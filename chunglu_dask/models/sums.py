@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from chunglu_dask.arrays import Floats, Ints, frozen
+from chunglu_dask.arrays import Floats, Ints, frozen, run_starts
 from chunglu_dask.cluster.tasks import Compute, tree_reduce
 from chunglu_dask.compiler import kernel
 from chunglu_dask.numerics import GOLDEN, MANTISSA_BITS, bits_of, mix, u64
@@ -121,7 +121,7 @@ def coarse_bins_of(keys: Ints) -> Ints:
 def _count_coarsely(chunk: Tallies) -> ChunkCounts:
     bins = chunk.bins()
     coarse = coarse_bins_of(bins.keys)
-    firsts = np.flatnonzero(np.diff(coarse, prepend=-1))
+    firsts = run_starts(coarse)
     return ChunkCounts(coarse[firsts], np.add.reduceat(bins.counts, firsts), chunk.digest)
 
 
@@ -157,7 +157,7 @@ def _merge(*parts: Tallies) -> Tallies:
     keys = np.concatenate([part.keys for part in parts])
     order = np.argsort(keys, kind="stable")
     stacked = np.concatenate([part.tallies for part in parts])[order]
-    starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+    starts = run_starts(keys[order])
     tallies = np.add.reduceat(stacked, starts)
     tallies[:, _LEAST] = np.minimum.reduceat(stacked[:, _LEAST], starts)
     tallies[:, _GREATEST] = np.maximum.reduceat(stacked[:, _GREATEST], starts)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from chunglu_dask.arrays import run_starts
 from chunglu_dask.kernels.pairs import Bands
 from chunglu_dask.models.sums import Bins, coarse_bins_of
 from chunglu_dask.weights.containers import COARSE_BITS
@@ -20,7 +21,7 @@ def group_bands(bins: Bins, most_bands: int, negligible: float) -> Bands:
     ranks = np.concatenate([[0], np.cumsum(bins.counts)])
     # Fitted weights keep the requested weights' ranks, so they need not quite descend.
     top = np.maximum.accumulate(bins.greatest[::-1])[::-1]
-    first_of_coarse = np.flatnonzero(np.diff(coarse, prepend=-1))
+    first_of_coarse = run_starts(coarse)
     with np.errstate(over="ignore"):
         heavy = top[first_of_coarse] * (ranks[-1] - ranks[first_of_coarse]) > negligible
     candidates = first_of_coarse[: np.count_nonzero(heavy) + 1]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from dask.delayed import delayed
 
-from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.arrays import Floats, Ints, run_starts
 from chunglu_dask.choices import DIRECTED, SIDE_NAMES, UNDIRECTED
 from chunglu_dask.cluster.tasks import Compute
 from chunglu_dask.errors import InputError
@@ -64,7 +64,7 @@ class Fit(NamedTuple):
         """Return the degree that each entry expects from `others`, or from the opposite bins."""
         others = others or self.bins[::-1][nodes.side].population
         weights = self.weights(nodes)
-        runs = np.flatnonzero(np.diff(weights, prepend=-1))
+        runs = run_starts(weights)
         degrees = neighbours(weights[runs], others, self.total, self.options.variant_code)
         degrees = degrees.repeat(np.diff(runs, append=len(weights)))
         if self.options.loop_term:

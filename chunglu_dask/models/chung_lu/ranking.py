@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from chunglu_dask.arrays import Floats, Ints, frozen
+from chunglu_dask.arrays import Floats, Ints, frozen, run_starts
 from chunglu_dask.compiler import kernel
 from chunglu_dask.compiler.intrinsics import prefetch
 from chunglu_dask.errors import MAX_NODES, InputError
@@ -159,7 +159,7 @@ class TableRanking(Ranking):
         count = counted.counts.sum()
         indices, bits = np.empty(count, self.table.dtype), np.empty(count, np.int64)
         _sort_by_bin(chunk, weights, counted, starts, indices, bits)
-        firsts = np.flatnonzero(np.diff(ranks - starts, prepend=-(2**62)))  # neighbours join
+        firsts = run_starts(ranks - starts)  # neighbours join
         for table, values in ((self._weights, bits), (self.table, indices)):
             with table.writer() as write:
                 for first, stop in zip(firsts, [*starts[firsts[1:]], count], strict=False):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from chunglu_dask.arrays import Ints
+from chunglu_dask.arrays import Ints, run_starts
 from chunglu_dask.choices import DIRECTED
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.export.lines import Texts, format_lines
@@ -55,7 +55,7 @@ def write_metis(request: Request) -> None:
 
 
 def _spans(nodes: Ints) -> Iterator[tuple[int, int]]:
-    starts = np.flatnonzero(np.diff(nodes // _LINES_AT_ONCE, prepend=-1)).tolist()
+    starts = run_starts(nodes // _LINES_AT_ONCE).tolist()
     return zip(starts, [*starts[1:], len(nodes)], strict=True)
 
 

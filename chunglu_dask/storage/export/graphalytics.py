@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from chunglu_dask.arrays import run_starts
 from chunglu_dask.choices import DIRECTED
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.export.edge_lists import edge_columns, line_template
@@ -43,7 +44,7 @@ class LongestRow:
         """Pass sorted edges on."""
         most, open_node, open_count = 0, -1, 0
         for batch in batches:
-            starts = np.flatnonzero(np.diff(batch.src, prepend=-1))
+            starts = run_starts(batch.src)
             counts = np.diff(starts, append=len(batch.src))
             counts[0] += open_count * (batch.src[0] == open_node)
             if counts.max() > most:

@@ -13,8 +13,8 @@ from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.parquet.options import ROW_GROUP_ROWS, WriteOptions
 
 EDGE_SCHEMA = pa.schema([pa.field(name, pa.int64(), nullable=False) for name in ("src", "dst")])
-#: Few enough that several passes over a batch find it in the cache.
-_READ_ROWS = 2**16
+#: Few enough to stay in the cache over several passes, and enough to dwarf Python's work on them.
+_READ_ROWS = 2**17
 _ID_COLUMNS = ("src", "dst", "id")
 
 

@@ -60,6 +60,11 @@ class Measures:
     def names(self) -> list[str]:
         return list(self._functions)
 
+    @property
+    def has_others(self) -> bool:
+        """Whether any function is the user's own."""
+        return any(function not in _FUNCTIONS for function in self._functions.values())
+
     def fit_to(self, kind: str) -> None:
         """Leave out, or refuse if it was asked for, what this kind of graph does not have."""
         if kind != DIRECTED and self._all:

@@ -232,7 +232,9 @@ class BlockModel(CommunityGraph):
             )
         assert found.edges is not None
         common = {key: reading[key] for key in reading.keys() & {"storage_options", "encoding"}}
-        codes, names = _read_communities(communities, found.first, graph=source, **common)
+        codes, names = _read_communities(
+            communities, found.first, graph=source, listing=found.listing, **common
+        )
         counts = count_edges(found.edges, codes, len(names), found.kind)
         return cls(Sides(found.kind, found.sides), _Counted(codes, names, counts), None, **options)
 

@@ -11,11 +11,12 @@ from chunglu_dask.analysis.measures import Measures
 from chunglu_dask.api import convert
 from chunglu_dask.api.graph import RandomGraph, checked_seed
 from chunglu_dask.api.kinds import read_like
-from chunglu_dask.choices import ERASE, MODELS, NULL_MODELS, REWIRE
+from chunglu_dask.arrays import Ints
+from chunglu_dask.choices import BIPARTITE, ERASE, MODELS, NULL_MODELS, REWIRE, UNDIRECTED
 from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.errors import InputError, one_of, require, whole_number
 from chunglu_dask.jobs.ensemble import MOST_SAMPLES, ensemble
-from chunglu_dask.readers import READ_OPTIONS
+from chunglu_dask.readers import READ_OPTIONS, Listing
 
 _CONFIGURATION, _CHUNG_LU, _BLOCKS = NULL_MODELS
 _SIMPLE = (REWIRE, ERASE)
@@ -47,7 +48,8 @@ def compare(
             dropped.
         statistics: Names and functions, in a list or by name in a dict. The names, which are the
             default, are "triangles", "transitivity", "assortativity", "largest_component" and,
-            for a directed graph, "reciprocity". A function gets an igraph graph.
+            for a directed graph, "reciprocity". A function gets an igraph graph, whose vertices
+            have the order and the attributes of the nodes of `source`.
         model: "configuration", the default, keeps each degree; "chung-lu" keeps them on average;
             "blocks" also keeps, on average, the edges between each two `communities`.
         samples: How many random graphs. No `p` can be below `1 / (samples + 1)`.
@@ -76,14 +78,34 @@ def compare(
         null = graphs._of_kind(found.kind, found.sides, {**chosen, "seed": seed})
     assert found.edges is not None
     edges = found.edges + np.array(null._model.numbering.first_ids)
-    observed = measures.of(convert.to_igraph(convert.contents(null._model, edges)), seed)
-    values = ensemble(null._model, null._sample, partial(_measure, measures), samples, runner)
+    nodes = _Nodes(convert.contents(null._model, edges[:0]), found.listing, measures.has_others)
+    observed = measures.of(nodes.to_igraph(edges), seed)
+    measure = partial(_measure, measures, nodes)
+    values = ensemble(null._model, null._sample, measure, samples, runner)
     results = map(Statistic.of, observed, values.T)
     return Comparison(model, samples, seed, dict(zip(measures.names, results, strict=True)))
 
 
-def _measure(measures: Measures, sample: RandomGraph) -> list[float]:
-    return measures.of(sample.to_igraph(), sample.seed)
+class _Nodes:
+    """The vertices that statistics see: the source's own, in its order and with its attributes."""
+
+    def __init__(self, empty: convert.Contents, listing: Listing | None, attributes: bool) -> None:
+        self.places, own, _ = listing or Listing(np.arange(empty.num_nodes))
+        ours = dict(empty.attributes)
+        if empty.kind == BIPARTITE:
+            ours["type"] = list(map(bool, empty.sides))
+            empty = empty._replace(kind=UNDIRECTED, side_sizes=[empty.num_nodes])
+        ids = np.argsort(self.places).tolist()
+        columns = {name: [values[i] for i in ids] for name, values in ours.items()}
+        columns |= {name: list(values) for name, values in own.items() if isinstance(name, str)}
+        self.empty = empty._replace(attributes=columns if attributes else {})
+
+    def to_igraph(self, edges: Ints) -> Any:
+        return convert.to_igraph(self.empty._replace(edges=self.places[edges]))
+
+
+def _measure(measures: Measures, nodes: _Nodes, sample: RandomGraph) -> list[float]:
+    return measures.of(nodes.to_igraph(sample.edges()), sample.seed)
 
 
 def _null_model(model: str | None, options: dict[str, Any]) -> str:

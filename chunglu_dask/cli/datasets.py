@@ -22,15 +22,15 @@ from chunglu_dask.cli.place import running, settings
 @with_groups(*RUN, JSON)
 def verify(out: str, **values: Any) -> int:
     """Check a dataset's files, and the graph in them."""
-    from chunglu_dask.storage.manifest import generate_command
+    from chunglu_dask.storage.manifest import repair_advice
 
     with running(values) as client:
         dataset = cl.open_dataset(out, **STORAGE.given(values))
         verification = dataset.verify(client)
         print_result(verification, values)
     say(f"Checked {dataset._folder}, {size_of(dataset)}: {_verdict(verification)}.")
-    if next(iter(verification.checks.values())):
-        say(f"To repair the files, run: {generate_command(dataset._folder)}")
+    if problems := next(iter(verification.checks.values())):
+        say(repair_advice(dataset._folder, problems))
     return 0 if verification.ok else 1
 
 

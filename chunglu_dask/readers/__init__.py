@@ -4,7 +4,7 @@ from chunglu_dask.readers.communities.read import Communities, read_communities
 from chunglu_dask.readers.degrees.histogram import read_histogram
 from chunglu_dask.readers.degrees.objects import as_weights_object
 from chunglu_dask.readers.degrees.sequence import read_degrees
-from chunglu_dask.readers.graphs.edges import GraphDegrees
+from chunglu_dask.readers.graphs.edges import GraphDegrees, Listing
 from chunglu_dask.readers.graphs.read import read_graph
 from chunglu_dask.readers.options import FORMATS, READ_OPTIONS, FileOptions
 
@@ -14,6 +14,7 @@ __all__ = [
     "Communities",
     "FileOptions",
     "GraphDegrees",
+    "Listing",
     "as_weights_object",
     "read_communities",
     "read_degrees",

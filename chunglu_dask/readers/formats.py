@@ -33,11 +33,19 @@ _EXTENSIONS = {
     "col": "dimacs",
     "clq": "dimacs",
 }
+_NAUTY = "in a format of nauty. Save the graph as GraphML"
 _REFUSED = {
     r"<!doctype html|<html": "a web page. Download the raw file",
     r"(strict )?(di)?graph\b[^\n,;\t]*\{\s*\n": "a Graphviz file. Save the graph as GraphML",
     r"version https://git-lfs": "a Git LFS pointer. Fetch the file with `git lfs pull`",
     r"dl\b[\s,]*n\s*=": "a UCINET DL file. Save the graph as GraphML or Pajek",
+    r">>(?:di)?(?:graph|sparse)6<<": _NAUTY,
+    r"(?:#.*\n\s*+)*+leda\.graph\s": "a LEDA file. Save the graph as GraphML",
+}
+#: These may have no mark of their own, and would pass for edge lists.
+_REFUSED_EXTENSIONS = {
+    **dict.fromkeys(("g6", "s6", "d6"), _NAUTY),
+    "lgl": "named as an LGL file. Save the graph as GraphML, or give --format text for a table",
 }
 
 
@@ -56,6 +64,8 @@ def find_format(source: Source, options: Options) -> str:
         if re.match(pattern, start, re.IGNORECASE):
             return name
     extension = re.search(r"\.(\w+?)(\.(gz|bz2|xz|zst|zstd|zip))*$", source.inner_name)
+    if extension and extension[1] in _REFUSED_EXTENSIONS:
+        raise InputError(f"{source.name} is {_REFUSED_EXTENSIONS[extension[1]]}.")
     return _EXTENSIONS.get(extension[1], "text") if extension else "text"
 
 

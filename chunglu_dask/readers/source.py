@@ -158,6 +158,9 @@ def open_source(path: PathLike, options: Options) -> Iterator[Source]:
     except PermissionError as error:
         raise InputError(redact(f"{name} can't be read: {error.strerror or error}.")) from None
     except _READ_FAULTS as error:
+        if isinstance(error, pa.ArrowNotImplementedError) and "cast" in str(error):
+            cure = "Its columns must hold numbers or text, not lists or records."
+            raise InputError(redact(f"{name} can't be used: {error!s:.200}. {cure}")) from None
         raise damaged(name, error) from None
 
 

@@ -85,6 +85,13 @@ def generate_command(folder: Location) -> str:
     return f"chunglu generate {shlex.quote(name)}{options}"
 
 
+def repair_advice(folder: Location, problems: list[str]) -> str:
+    """Say how to mend the files that have these `problems`."""
+    if any(problem.startswith(f"{VERTICES}/") for problem in problems):  # which hold the weights
+        return "To repair the files, run the command or the program that wrote them again."
+    return f"To repair the files, run: {generate_command(folder)}"
+
+
 def file_names(edge_files: int, vertex_files: int) -> list[str]:
     """Return the paths of all files of a dataset, in the manifest's order."""
     counts = zip(TABLES, (edge_files, vertex_files), strict=True)

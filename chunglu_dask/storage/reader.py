@@ -13,7 +13,7 @@ from chunglu_dask.arrays import Ints
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.edges import edge_files
 from chunglu_dask.storage.location import Location
-from chunglu_dask.storage.manifest import Json, file_problem, generate_command
+from chunglu_dask.storage.manifest import Json, file_problem, repair_advice
 from chunglu_dask.storage.parquet.arrow import as_numpy
 
 Item = TypeVar("Item")
@@ -133,7 +133,5 @@ class DatasetReader:
     def _checked(self, entry: Json) -> Location:
         file: Location = self._folder / entry["path"]
         if problem := file_problem(file, entry):
-            raise InputError(
-                f"{self._folder}: {problem}. To repair it, run: {generate_command(self._folder)}"
-            )
+            raise InputError(f"{self._folder}: {problem}. {repair_advice(self._folder, [problem])}")
         return file

@@ -69,6 +69,27 @@ def test_the_users_functions_give_one_result_on_any_workers(client):
     assert here["modularity"].sd > 0
 
 
+@pytest.mark.parametrize("kind", ["undirected", "directed", "bipartite"])
+def test_functions_get_the_sources_own_vertices_with_their_attributes(kind):
+    arcs = [(9, 2), (9, 4), (9, 0), (1, 4), (1, 0), (5, 2), (7, 0)]
+    source = igraph.Graph.TupleList(arcs, directed=kind == "directed")
+    source.vs["type"] = [name % 2 == 0 for name in source.vs["name"]]
+    source.vs["club"] = list("abcdefg")
+
+    def same_nodes(graph):
+        columns = all(graph.vs[name] == source.vs[name] for name in ("name", "type", "club"))
+        return (
+            columns and graph.vs["label"] == source.vs["name"] and graph.degree() == source.degree()
+        )
+
+    def same_edges(graph):
+        return sorted(graph.get_edgelist()) == sorted(source.get_edgelist())
+
+    result = cl.compare(source, [same_nodes, same_edges], samples=20, seed=1, kind=kind)
+    assert result["same_nodes"].observed == result["same_nodes"].mean == 1
+    assert result["same_edges"].observed == 1 > result["same_edges"].mean
+
+
 def test_a_function_that_raises_is_reported_with_its_samples_seed():
     def fragile(graph):
         return 1 / (len(graph.list_triangles()) == 45)

@@ -31,7 +31,8 @@ def test_a_damaged_or_huge_dataset_is_not_converted(tmp_path, monkeypatch):
     dataset = cl.ChungLu(NAMED, seed=1).to_parquet(tmp_path / "out")
     for table, read in {"edges": dataset.edges, "vertices": dataset.labels}.items():
         (tmp_path / "out" / table / "part-00000.parquet").write_bytes(b"PAR1")
-        with pytest.raises(cl.InputError, match=r"cut short.*chunglu generate"):
+        advice = "chunglu generate" if table == "edges" else "that wrote them again"
+        with pytest.raises(cl.InputError, match=f"cut short.*{advice}"):
             read()
     monkeypatch.setattr(memory, "memory_limit", lambda: 2**20)
     with pytest.raises(cl.InputError, match=r'memory.*"csr"'):

@@ -88,3 +88,13 @@ def test_the_advice_of_verify_finishes_a_run_of_the_first_release(tmp_path):
 def test_a_new_folder_needs_degrees(tmp_path):
     assert "Give the degrees" in chunglu("generate", tmp_path / "out", status=2).stderr
     assert os.listdir(tmp_path) == []
+
+
+def test_the_advice_for_damaged_vertices_works(tmp_path):
+    (tmp_path / "degrees.txt").write_text("1\n3\n2\n2\n")
+    command = "generate", tmp_path / "out", "--degrees", tmp_path / "degrees.txt"
+    chunglu(*command)
+    (tmp_path / "out/vertices/part-00000.parquet").write_bytes(b"")
+    assert "that wrote them again" in chunglu("verify", tmp_path / "out", status=1).stderr
+    chunglu(*command)
+    assert cl.open_dataset(tmp_path / "out").verify().ok

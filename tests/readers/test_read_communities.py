@@ -1,9 +1,12 @@
+from contextlib import nullcontext
+
 import igraph
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
 
+import chunglu_dask as cl
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers import as_weights_object, read_communities, read_graph
 
@@ -123,11 +126,45 @@ def test_a_node_attribute_and_a_list_follow_the_graphs_own_nodes(tmp_path, suffi
         getattr(nx, f"write_{suffix}")(graph, source)
     else:
         source = graph
-    weights = read_graph(source).first
+    found = read_graph(source, keep_edges=True)
     for given in ("club", ["x", "y", "x y"]):
-        assert of_each(given, weights, graph=source) == ["y", "x y", "x"]
+        assert of_each(given, found.first, graph=source, listing=found.listing) == ["y", "x y", "x"]
     with pytest.raises(InputError, match=r'neither a file nor an attribute.*"club"'):
-        read_communities("clubs", weights, graph=source)
+        read_communities("clubs", found.first, graph=source, listing=found.listing)
+
+
+TRIANGLES = [(0, 2), (2, 4), (4, 0), (1, 3), (3, 5), (5, 1)]
+
+
+def edges_between(source, communities):
+    return cl.BlockModel.like(source, communities).edge_counts().toarray().tolist()
+
+
+@pytest.mark.parametrize("name", [int, str, lambda node: 10 * node])
+def test_igraphs_clusterings_go_by_vertex_whatever_the_names(name):
+    graph = igraph.Graph.TupleList([(name(a), name(b)) for a, b in TRIANGLES])
+    parts = graph.connected_components()
+    assert edges_between(graph, parts) == edges_between(graph, parts.membership) == [[3, 0], [0, 3]]
+    with pytest.warns(UserWarning, match="vertex indices") if name is int else nullcontext():
+        assert edges_between(graph, list(parts)) == [[3, 0], [0, 3]]
+
+
+def test_a_pajek_partition_goes_by_vertex(tmp_path, write):
+    nx.write_pajek(nx.Graph(TRIANGLES), tmp_path / "two.net")
+    partition = write("*Vertices 6\n1\n1\n1\n2\n2\n2\n")
+    assert edges_between(tmp_path / "two.net", partition) == [[3, 0], [0, 3]]
+
+
+@pytest.mark.parametrize("form", ["object", "graphml", "gml", "frame"])
+def test_a_list_for_numbers_out_of_order_follows_the_graph_with_a_warning(tmp_path, form):
+    source = graph = nx.Graph(TRIANGLES)
+    if form == "frame":
+        source = nx.to_pandas_adjacency(graph)
+    elif form != "object":
+        getattr(nx, f"write_{form}")(graph, source := tmp_path / f"graph.{form}")
+    with pytest.warns(UserWarning, match="in the order of the graph"):
+        assert edges_between(source, [node % 2 for node in graph]) == [[3, 0], [0, 3]]
+    assert edges_between(source, {node: node % 2 for node in graph}) == [[3, 0], [0, 3]]
 
 
 @pytest.mark.parametrize(

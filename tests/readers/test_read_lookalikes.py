@@ -64,3 +64,36 @@ def test_one_line_names_the_columns_that_were_read(write, caplog):
     with caplog.at_level(logging.INFO, "chunglu_dask"):
         cl.read_degrees(write("name,age\nAda,36\nBo,7\n"))
     assert '2 weights from the column "age", and labels from the column "name"' in caplog.text
+
+
+@pytest.mark.parametrize("form", ["frame", "numbers", "file"])
+def test_a_small_pivot_table_is_not_taken_for_edges(write, form):
+    ends = ([1, 1, 2, 2, 3], [2, 3, 3, 4, 4]) if form == "numbers" else ("aabbc", "bccdd")
+    source = pd.crosstab(*(pd.Series(list(ids), name=n) for ids, n in zip(ends, "st", strict=True)))
+    source = write(source.to_csv()) if form == "file" else source
+    with pytest.raises(cl.InputError, match="Give --format matrix"):
+        cl.ConfigurationModel.like(source)
+    graph = cl.ConfigurationModel.like(source, format="matrix")
+    assert (graph.kind, graph.num_nodes, graph.expected_edges) == ("directed", 4, 5)
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "format"),
+    [
+        ("graph.lgl", b"# a\nb 1\nc 2\n# b\nc 5\n", "LGL"),
+        ("graph.txt", nx.to_sparse6_bytes(KARATE), "nauty"),
+        ("graph.s6", nx.to_sparse6_bytes(KARATE, header=False), "nauty"),
+        ("graph.txt", b"LEDA.GRAPH\nstring\nint\n-1\n2\n|{a}|\n|{b}|\n1\n1 2 0 |{4}|\n", "LEDA"),
+    ],
+    ids=["lgl", "sparse6", "bare sparse6", "leda"],
+)
+def test_formats_that_are_not_read_are_named(write, name, content, format):
+    with pytest.raises(cl.InputError, match=f"{format}.* Save the graph as GraphML"):
+        cl.ChungLu.like(write(content, name))
+
+
+def test_lists_for_ids_are_not_taken_for_damage(tmp_path):
+    frame = pd.DataFrame({"source": [(0, 0), (0, 1)], "target": [(0, 1), (1, 1)]})
+    frame.to_parquet(tmp_path / "grid.parquet")
+    with pytest.raises(cl.InputError, match="numbers or text, not lists"):
+        cl.ChungLu.like(tmp_path / "grid.parquet")

@@ -13,18 +13,11 @@ from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers.arrow import TEXT, from_numpy, matches, text_array, to_numpy
 from chunglu_dask.readers.communities.files import Members, file_members, node_positions
 from chunglu_dask.readers.degrees.objects import collect, is_instance
-from chunglu_dask.readers.formats import find_format
 from chunglu_dask.readers.graphs.dataset import dataset_labels, is_dataset, vertex_column
-from chunglu_dask.readers.graphs.edges import numbered
+from chunglu_dask.readers.graphs.edges import Listing, numbered
 from chunglu_dask.readers.labels import as_integers, labels_of_objects, number_ids
-from chunglu_dask.readers.networks.files import file_network
-from chunglu_dask.readers.networks.network import Network
-from chunglu_dask.readers.networks.node_link import json_network
-from chunglu_dask.readers.networks.objects import object_network
 from chunglu_dask.readers.options import FileOptions, Options, check_options
 from chunglu_dask.readers.source import open_source
-from chunglu_dask.readers.tables.decoding import Text
-from chunglu_dask.readers.tables.json_table import load_json
 from chunglu_dask.readers.tables.numerals import MISSING
 from chunglu_dask.readers.tables.table import ColumnKey
 from chunglu_dask.storage.location import redact
@@ -32,6 +25,7 @@ from chunglu_dask.weights.containers import Weights
 
 #: So few may each be a community of their own.
 _FEW_NODES = 10
+_UNNAMED = "No nodes are named in {}, so they are taken"
 
 
 class Communities(NamedTuple):
@@ -48,16 +42,17 @@ def read_communities(
     weights: Weights,
     *,
     graph: Any = None,
+    listing: Listing | None = None,
     columns: Sequence[ColumnKey] | None = None,
     **options: Unpack[FileOptions],
 ) -> Communities:
     """Return one community for each node of `weights`, which go by their labels or else from 0.
 
     `source` is a file, a mapping or Series by label, a community for each node in order, a list
-    of sets of nodes, or the name of a node attribute of `graph`, which the weights came from.
-    A node with no community or with two is an error. Nodes that `weights` lacks are left out,
-    with a warning. `columns` are a file's nodes and communities; `options` are as for
-    `read_degrees`.
+    of sets of nodes, or the name of a node attribute. `graph` is what the weights were read from,
+    with its `listing`. A node with no community or with two is an error. Nodes that `weights`
+    lacks are left out, with a warning. `columns` are a file's nodes and communities; `options`
+    are as for `read_degrees`.
     """
     settings = check_options(options)
     is_numbers = isinstance(source, np.ndarray) and source.dtype.kind == "i"
@@ -68,16 +63,25 @@ def read_communities(
     if weights.labels is not None:
         labels = weights.labels.read(0, len(weights))
         labels = labels if labels.type == pa.int64() else labels.cast(TEXT)
+    listed = labels.take(from_numpy(np.argsort(listing.places))) if listing else labels
     if not isinstance(source, str | os.PathLike):
         name, members = "the communities", _object_members(source)
-    elif members_of_graph := _attribute(source, graph, len(weights), settings):
+        if listing and listing.by_place and isinstance(source, list | tuple):
+            members = _vertex_sets(members, listed)
+    elif members_of_graph := _attribute(source, graph, listing, listed, settings):
         name, members = f'the attribute "{source}"', members_of_graph
     else:
         with open_source(source, settings) as file:
             name, members = file.name, file_members(file, labels, columns, settings)
     nodes, communities = members
-    if nodes is None:
-        nodes = _nodes_in_order(len(communities), labels, graph, name, settings)
+    if nodes is None and listing and len(communities) == len(listed):
+        nodes = listed
+        if not listing.by_place:
+            _doubt_places(
+                listed, f"{_UNNAMED.format(name)} in the order of the graph, not by number"
+            )
+    elif nodes is None:
+        nodes = _nodes_in_order(len(communities), labels, graph, name)
     found = _assign(nodes, communities, labels, name)
     if isinstance(source, str | os.PathLike):
         _check_names(found, name)
@@ -136,59 +140,58 @@ def _names(values: Sequence[Any]) -> pa.Array:
     return text_array(["" if type(v).__name__ in blank or v != v else str(v) for v in values])
 
 
-def _network(graph: Any, options: Options) -> Network | None:
-    if not isinstance(graph, str | os.PathLike):
-        return object_network(graph)
-    if graph == "-":  # it has been read, and can't be again
-        return None
-    with open_source(graph, options) as file:
-        format = find_format(file, options)
-        if format == "json":
-            return json_network(load_json(Text(file, options.encoding)), file.name)
-        return file_network(file, format, options)
+def _vertex_sets(members: Members, listed: pa.Array) -> Members:
+    """Take sets that hold each place once for places, as igraph lists a clustering."""
+    if members.nodes is None or members.nodes.type != pa.int64():
+        return members
+    if not np.array_equal(np.sort(to_numpy(members.nodes)), np.arange(len(listed))):
+        return members
+    _doubt_places(listed, "The communities are taken to hold vertex indices, not names")
+    return Members(listed.take(members.nodes), members.communities)
 
 
-def _attribute(key: Any, graph: Any, nodes: int, options: Options) -> Members | None:
+def _doubt_places(listed: pa.Array, reading: str) -> None:
+    """Warn if the nodes' ids could be places as well, but are not their own."""
+    if listed.type == TEXT or (np.diff(ids := to_numpy(listed)) == 1).all():
+        return
+    if ids.min() in (0, 1) and ids.max() == ids.min() + len(ids) - 1:
+        warn(f"{reading}. To leave no doubt, give each node with its community.")
+
+
+def _attribute(
+    key: Any, graph: Any, listing: Listing | None, listed: pa.Array, options: Options
+) -> Members | None:
     """Return the node attribute `key` of `graph`, or None if `key` is to be read as a file."""
     if graph is None or not isinstance(key, str):
         return None
     is_file = key == "-" or "://" in key or os.path.exists(os.path.expanduser(key))
     graph = getattr(graph, "path", graph)  # a Dataset
-    if isinstance(graph, str | os.PathLike):
-        if is_file or graph == "-":
-            return None
+    is_stored = isinstance(graph, str | os.PathLike)
+    if listing and key in listing.attributes and not (is_file and is_stored):
+        return Members(listed, _names(listing.attributes[key]))
+    if is_file:
+        return None
+    if listing:
+        known = ", ".join(f'"{name}"' for name in listing.attributes) or "none"
+        message = f'"{key}" is neither a file nor an attribute of the nodes'
+        raise InputError(redact(f"{message}, which have: {known:.300}."))
+    if is_stored and graph != "-":
         with open_source(graph, options) as file:
-            folder = file.location if file.format == "folder" else None
+            folder, nodes = file.location if file.format == "folder" else None, len(listed)
             values = vertex_column(folder, key, nodes) if folder and is_dataset(folder) else None
             if folder and values is not None:
                 return Members(dataset_labels(folder, nodes), values)
-    network = _network(graph, options)
-    if network and key in network.attributes:
-        return Members(network.labels, _names(network.attributes[key]))
-    if is_file or not network:
-        return None
-    known = ", ".join(f'"{name}"' for name in network.attributes) or "none"
-    raise InputError(
-        redact(
-            f'"{key}" is neither a file nor an attribute of the nodes, which have: {known:.300}.'
-        )
-    )
+    return None
 
 
-def _nodes_in_order(
-    count: int, labels: pa.Array, graph: Any, name: str, options: Options
-) -> pa.Array:
-    """Return the nodes that a list of `count` communities is for."""
+def _nodes_in_order(count: int, labels: pa.Array, graph: Any, name: str) -> pa.Array:
+    """Return the nodes that a list of `count` communities is for, if the graph lists none."""
     if count == len(labels):
-        if labels.type != TEXT or graph is None:
-            return labels
-        # The weights are sorted by name, but the user's list follows the graph's own order.
-        if network := _network(graph, Options(storage_options=options.storage_options)):
-            return network.labels
-        warn(
-            f"No nodes are named in {name}, so they are taken in the order of their names, from "
-            f'"{labels[0].as_py():.40}" on. For another order, give each node with its community.'
-        )
+        if labels.type == TEXT and graph is not None:
+            warn(
+                f"{_UNNAMED.format(name)} in the order of their names, from "
+                f'"{labels[0].as_py():.40}" on. For another order, give each with its community.'
+            )
         return labels
     if labels.type != TEXT:
         # An edge list has no isolated nodes, but a list of communities has.

@@ -14,7 +14,7 @@ from chunglu_dask.readers.graphs import evidence
 from chunglu_dask.readers.graphs.edges import Pairs, Rows, numbered
 from chunglu_dask.readers.graphs.first_row import check_first_row
 from chunglu_dask.readers.graphs.ids import checked_batches, read_ends
-from chunglu_dask.readers.graphs.matrices import table_matrix
+from chunglu_dask.readers.graphs.matrices import refuse_other_matrix, table_matrix
 from chunglu_dask.readers.graphs.numbering import compact
 from chunglu_dask.readers.labels import as_integers, require_present
 from chunglu_dask.readers.lookalikes import konect_kind
@@ -46,6 +46,8 @@ def table_rows(
     is_open = not (chosen or konect or (named and len(table.kinds) <= _MOST_UNNAMED_COLUMNS))
     if (forced or is_open) and (matrix := table_matrix(table, forced)):
         return matrix
+    if is_open and not named:
+        refuse_other_matrix(table)
     if columns is not None and (joined := JoinedColumns.of(table, columns)):
         table, columns = joined, (0, 1)
     pair = table.find_pair(columns) if columns is not None else named or _first_columns(table)

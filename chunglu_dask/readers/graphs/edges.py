@@ -1,6 +1,6 @@
 """From the rows of a graph to its degrees, without loops, repeats and mirrored rows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,17 @@ _CHUNK_KEYS = 2**21
 Pairs = tuple[NDArray[Any], NDArray[Any]]
 
 
+class Listing(NamedTuple):
+    """The nodes in the source's own order, which its user's lists follow. Ours go by their ids."""
+
+    #: For each of our nodes, left ones first, its place in the source.
+    places: Ints
+    #: For each name, a value or None for every place.
+    attributes: Mapping[str, Sequence[Any]] = {}
+    #: Whether its users know a node by its place, as those of igraph and Pajek do.
+    by_place: bool = False
+
+
 class GraphDegrees(NamedTuple):
     """The degrees of an existing graph."""
 
@@ -36,6 +47,8 @@ class GraphDegrees(NamedTuple):
     reading: str
     #: If asked for, each distinct edge once, as a row of indices into `first` and `second`.
     edges: Ints | None = None
+    #: With the edges, if the source lists its nodes.
+    listing: Listing | None = None
 
     @property
     def sides(self) -> list[Weights]:
@@ -57,6 +70,7 @@ class Rows(NamedTuple):
     implied_nodes: bool = False
     #: What else was left out, to end `GraphDegrees.reading` with.
     note: str = ""
+    listing: Listing | None = None
 
 
 class Tally(NamedTuple):
@@ -107,7 +121,9 @@ def degrees_of(rows: Rows, kind: str | None, name: str, keep_edges: bool) -> Gra
                 tally.kept[:, end] = (np.cumsum(degrees > 0) - 1)[tally.kept[:, end]]
         sides = [(d[d > 0], labels.take(from_numpy(np.flatnonzero(d)))) for d, labels in sides]
     found = describe(name, f"{rows.description}, {kind}{reason}", kind, sides, tally)
-    return found._replace(reading=found.reading + rows.note)
+    is_one_list = (kind == "bipartite") == (rows.declared == "bipartite")
+    listing = rows.listing if keep_edges and is_one_list else None
+    return found._replace(reading=found.reading + rows.note, listing=listing)
 
 
 def describe(

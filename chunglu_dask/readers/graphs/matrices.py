@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from chunglu_dask.errors import InputError, require
 from chunglu_dask.memory import require_memory
 from chunglu_dask.readers.arrow import TEXT, from_numpy, is_number, matches, text_array, to_numpy
-from chunglu_dask.readers.graphs.edges import Rows, numbered, require_room
+from chunglu_dask.readers.graphs.edges import Listing, Rows, numbered, require_room
 from chunglu_dask.readers.labels import (
     as_integers,
     as_labels,
@@ -29,6 +29,7 @@ from chunglu_dask.weights.checks import Where
 
 #: With no more columns than this, a square table may as well be a few edges with weights.
 _FEW = 4
+_ROWS_TO_COMPARE = 1000
 
 
 def matrix_rows(
@@ -39,19 +40,21 @@ def matrix_rows(
         raise InputError(f"The matrix has the shape {matrix.shape}, but needs rows and columns.")
     left, right = labels or (numbered(nodes, 0, "The matrix") for nodes in matrix.shape)
     first, second = (ends.astype(np.int64) for ends in matrix.nonzero())
-    is_square = len(left) == len(right)
+    is_square, listing = len(left) == len(right), None
     if labels:
         is_square = not set(left.to_pylist()).isdisjoint(right.to_pylist())
         sides = [pa.concat_arrays(labels).unique()] * 2 if is_square else labels
         sides = [side.take(pc.sort_indices(side)) for side in sides]
         first = to_numpy(pc.index_in(left, sides[0])).astype(np.int64)[first]
         second = to_numpy(pc.index_in(right, sides[1])).astype(np.int64)[second]
+        if is_square and len(left) == len(sides[0]):
+            listing = Listing(to_numpy(pc.sort_indices(left)).astype(np.int64))
         left, right = sides
     declared = "directed" if is_square else "bipartite"
     forward, backward = np.unique(first << 32 | second), np.unique(second << 32 | first)
     if is_square and np.array_equal(forward, backward):
         declared, first, second = "undirected", first[first <= second], second[first <= second]
-    return Rows(description, [(first, second)], (left, right), declared)
+    return Rows(description, [(first, second)], (left, right), declared, listing=listing)
 
 
 def npz_rows(source: Source) -> Rows:
@@ -95,6 +98,21 @@ def table_matrix(table: Table, forced: bool) -> Rows | None:
         if forced:
             raise
         return None
+
+
+def refuse_other_matrix(table: Table) -> None:
+    """Refuse a table whose columns seem to be nodes, though it is no square matrix."""
+    side = table.index[0] if table.index else 0
+    kinds = [kind for column, kind in enumerate(table.kinds) if column != side]
+    if not table.names or len(kinds) < 2 or "text" in kinds:
+        return
+    down = table.top([side], _ROWS_TO_COMPARE)[0].to_pylist() if table.kinds[side] == "text" else []
+    across = [name for column, name in enumerate(table.names) if column != side]
+    if table.is_pivot or 2 * len(set(down).intersection(across)) >= len(across):
+        raise InputError(
+            f"The columns of {table.name} seem to be nodes, as in a pivot table. Give --format "
+            "matrix if they are, and else name the two ends of the edges with --columns."
+        )
 
 
 def _grid(table: Table, order: list[int], cells: Batch, forced: bool) -> Rows | None:

@@ -110,6 +110,7 @@ class FrameTable(Table):
             dtypes = list(frame.dtypes)
             if is_instance(frame, "pandas", "DataFrame"):
                 index = frame.index
+                self.is_pivot = None not in (frame.columns.name, index.name)
                 has_index = index.names != [None] or not is_instance(index, "pandas", "RangeIndex")
                 levels = [index.get_level_values(i) for i in range(index.nlevels * has_index)]
             else:  # Dask's index has one level, which says something only if it has a name

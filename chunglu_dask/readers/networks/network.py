@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from chunglu_dask.arrays import Ints
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.arrow import from_numpy, text_array, to_numpy
-from chunglu_dask.readers.graphs.edges import Rows
+from chunglu_dask.readers.graphs.edges import Listing, Rows
 from chunglu_dask.readers.labels import as_integers, first_repeat
 
 #: For each name, a value or None for every node.
@@ -31,6 +31,11 @@ class Network(NamedTuple):
     attributes: Attributes
     #: Whether the source declares two sides, which an attribute then gives.
     bipartite: bool = False
+    #: As in `Listing`.
+    by_place: bool = False
+
+    def listing(self, places: Ints) -> Listing:
+        return Listing(places, self.attributes, self.by_place)
 
 
 def by_name(records: Iterable[Mapping[Any, Any]], nodes: int) -> Attributes:
@@ -92,7 +97,9 @@ def network_rows(network: Network, kind: str | None, name: str) -> Rows:
     declared = None if directed is None else "directed" if directed else "undirected"
     numbers, labels = np.argsort(order), network.labels.take(from_numpy(order))
     pairs = [(numbers[first], numbers[second])]
-    return Rows(network.description, pairs, (labels, labels), declared)
+    return Rows(
+        network.description, pairs, (labels, labels), declared, listing=network.listing(order)
+    )
 
 
 def _two_sides(network: Network, order: Ints, name: str) -> Rows:
@@ -115,4 +122,5 @@ def _two_sides(network: Network, order: Ints, name: str) -> Rows:
     flip = on_right[first]
     pairs = numbers[np.where(flip, second, first)], numbers[np.where(flip, first, second)]
     left, right = (network.labels.take(from_numpy(side)) for side in members)
-    return Rows(network.description, [pairs], (left, right), "bipartite")
+    listing = network.listing(np.concatenate(members))
+    return Rows(network.description, [pairs], (left, right), "bipartite", listing=listing)

@@ -28,7 +28,9 @@ def object_network(graph: Any) -> Network | None:
         if not len(labels) or first_repeat(labels):
             labels = numbered(graph.vcount(), 0, "The graph")
         ends = np.array(graph.get_edgelist(), np.int64).ravel()
-        return Network("an igraph graph", labels, ends, graph.is_directed(), attributes)
+        return Network(
+            "an igraph graph", labels, ends, graph.is_directed(), attributes, by_place=True
+        )
     if is_instance(graph, "networkit", "Graph"):
         ids = np.fromiter(graph.iterNodes(), np.int64)  # a removed node leaves a gap
         ends = ids.searchsorted(np.fromiter(chain.from_iterable(graph.iterEdges()), np.int64))

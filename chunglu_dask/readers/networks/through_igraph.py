@@ -64,7 +64,9 @@ def pajek_network(text: Text) -> Network:
     names = {"name": attributes.get("name") or attributes.get("id") or [None]}
     labels = file_labels(range(1, graph.vcount() + 1), names)
     arcs = np.concatenate(directed)
-    return Network("Pajek", labels, np.concatenate(ends), arcs, attributes, bool(size[2]))
+    return Network(
+        "Pajek", labels, np.concatenate(ends), arcs, attributes, bool(size[2]), by_place=True
+    )
 
 
 def _parse(reader: str, document: str, name: str, title: str) -> Any:

@@ -49,6 +49,8 @@ class Table(ABC):
     remark = ""
     #: The columns that were the index of a data frame.
     index: Sequence[int] = ()
+    #: Whether its columns are the values of one variable, as pandas marks a pivot table's.
+    is_pivot = False
     #: Whether rows may differ in length, so long as they have the columns that are read.
     ragged = False
     #: What to tell the user if they differ otherwise.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from chunglu_dask.cluster.runner import Meter, Runner, nested
-from chunglu_dask.errors import InputError, RunError, whole_number
+from chunglu_dask.errors import CapWarning, InputError, RunError, warn, whole_number
 from chunglu_dask.models.interface import Model
 
 MOST_SAMPLES = 10**9
@@ -37,7 +37,13 @@ def ensemble(
     shares = [range(samples * i // tasks, samples * (i + 1) // tasks) for i in range(tasks)]
     with runner.tracking("Sampling", samples, "samples") as meter:
         work = partial(_measure, with_seed, statistic, model.seed, meter)
-        values = [value for share in runner.map(work, shares) for value in share]
+        results = runner.map(work, shares)
+    values = [value for share, _ in results for value in share]
+    missed = [miss for _, misses in results for miss in misses.items()]
+    if missed and not model.seed_warnings():  # else the user has been told
+        index, miss = missed[0]
+        count = f"{len(missed):,} of {samples:,} samples are not as asked for"
+        warn(f"{count}, such as {_name(model.seed, index)}. {miss}", CapWarning)
     for index, value in enumerate(values):
         if value.shape != values[0].shape:
             raise InputError(
@@ -53,8 +59,9 @@ def _measure(
     seed: int,
     meter: Meter,
     indices: range,
-) -> list[np.ndarray]:
-    values, given_up = [], []
+) -> tuple[list[np.ndarray], dict[int, str]]:
+    """Return the values, and the first warning of each sample that has one."""
+    values, given_up, misses = [], [], {}
 
     def check_in(count: int) -> None:
         try:
@@ -66,7 +73,7 @@ def _measure(
     with nested(check_in):
         for index in indices:
             try:
-                result = statistic(with_seed(sample_seed(seed, index)))
+                result = statistic(sample := with_seed(sample_seed(seed, index)))
                 values.append(np.array(result))
             except Exception as error:  # whatever the user's function raises
                 if error in given_up:
@@ -80,8 +87,10 @@ def _measure(
                     f"The statistic gave {result!r:.60} for {_name(seed, index)}, but must give "
                     "a number or an array of numbers."
                 )
+            for miss in sample._model.seed_warnings()[:1]:
+                misses[index] = miss
             meter(1)
-    return values
+    return values, misses
 
 
 def _name(seed: int, index: int) -> str:

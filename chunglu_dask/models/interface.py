@@ -173,6 +173,10 @@ class Model(ABC):
         weights, counts = self.sides.sums()[0].bins.population
         return Population(weights * (self.expected_edges / (np.dot(weights, counts) or 1)), counts)
 
+    def seed_warnings(self) -> list[str]:
+        """Return the warnings so far that another seed might not give, also if `quiet`."""
+        return []
+
     def why_hubs_starve(self) -> tuple[str, str]:
         """Return the cause and the cure, for a plot in which a hub expects less than it asks."""
         return "This model", ""

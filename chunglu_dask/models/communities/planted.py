@@ -1,6 +1,7 @@
 """Planted communities: a Chung-Lu graph in each, and one between them, the background."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -50,6 +51,8 @@ class Planting(NamedTuple):
 
     layout: Layout
     edges_between: float
+    #: How they are not as asked for, in words.
+    misses: list[str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -82,6 +85,9 @@ class PlantedModel(CommunityModel):
         least, most = sizing.default_bounds(nodes, *figures, self.min_size, self.max_size)
         sizing.require_divisible(nodes, least, most)
         return sizing.SizeLaw(least, min(most, max(nodes, least)), self.size_exponent)
+
+    def seed_warnings(self) -> list[str]:
+        return self._planting.misses if "_planting" in vars(self) else []
 
     def recipe(self) -> Json:
         # Either kind of recipe has every key, so that it differs from the other kind.
@@ -147,8 +153,10 @@ class PlantedModel(CommunityModel):
         degrees = np.empty(len(nodes))
         degrees[nodes] = reached
         del reached
-        if not self.quiet and total:
-            self._warn(sizes, totals, degrees, edges_between / (edges or 1))
+        mixing = edges_between / (edges or 1)
+        misses = list(self._misses(sizes, totals, degrees, mixing)) if total else []
+        for miss in () if self.quiet else misses:
+            warn(miss, CapWarning)
 
         shares = group_sums(between, starts)
         members = np.empty(2 * len(nodes), np.int64)
@@ -157,7 +165,7 @@ class PlantedModel(CommunityModel):
         del inside, between, nodes
         matrix, kept = _matrix(axis, totals, shares)
         layout = Layout(matrix, cut_tiles(matrix, kept), [members], communities, [degrees], edges)
-        return Planting(layout, edges_between)
+        return Planting(layout, edges_between, misses)
 
     def _sizes(self) -> Ints:
         nodes, sizes = len(self.sides[0]), self.sizes
@@ -180,7 +188,7 @@ class PlantedModel(CommunityModel):
         heaviest = float(self.sides.sums()[0].bins.greatest.max(initial=0.0))
         return math.ceil((1 - self.mixing) * heaviest - 1e-9) + 1
 
-    def _warn(self, sizes: Ints, totals: Floats, degrees: Floats, mixing: float) -> None:
+    def _misses(self, sizes: Ints, totals: Floats, degrees: Floats, mixing: float) -> Iterator[str]:
         drawn, largest, room = self.sizes is None, int(sizes.max()), self._room_for_hub
         larger = (
             "Raise min_size and max_size (--min-size, --max-size)" if drawn else "Raise the sizes"
@@ -188,10 +196,9 @@ class PlantedModel(CommunityModel):
         if missed := missed_degrees(self.sides, all_weights(self.sides), [degrees]):
             few = "a node can't have enough neighbours in other communities: lower the mixing"
             cause = f"{larger}, or the mixing" if self.mixing <= 0.5 else f"Here {few}"
-            warn(
+            yield (
                 f"Probabilities are capped at 1, so {missed}. {cause} (--mixing), or lower the "
-                "largest weights.",
-                CapWarning,
+                "largest weights."
             )
         if abs(mixing - self.mixing) > MIXING_TOLERANCE:
             if mixing > self.mixing:
@@ -203,18 +210,19 @@ class PlantedModel(CommunityModel):
             else:
                 cause = "hubs can't have enough neighbours in other communities"
                 cure = "Lower the largest weights, or the mixing"
-            warn(
+            yield (
                 f"The expected mixing is {mixing:.3f}, not {self.mixing:g}, since {cause}. "
-                f"{cure} (--mixing).",
-                CapWarning,
+                f"{cure} (--mixing)."
             )
-        elif self.mixing and room > (self.law.most if drawn else largest):
-            cure = "max_size (--max-size)" if drawn else "the largest size"
-            warn(
+        elif self.mixing and room > largest:
+            option = "max_size (--max-size)" if drawn else "the largest size"
+            cure = f"Raise {option} to {room:,} or more"
+            if drawn and room <= self.law.most:
+                cure = "Lower size_exponent (--size-exponent), or raise min_size (--min-size)"
+            yield (
                 f"The heaviest node needs a community of {room:,} nodes, but the largest has "
                 f"{largest:,}, so more than {self.mixing:g} of its edges lead out of it. Other "
-                f"nodes make up for that. Raise {cure} to {room:,} or more.",
-                CapWarning,
+                f"nodes make up for that. {cure}."
             )
 
 

@@ -215,3 +215,19 @@ def test_like_keeps_a_graphs_degrees_and_names():
     assert_as_asked(graph, [source.degree[name] for name in graph.labels()], 0.4)
     with pytest.raises(cl.InputError, match="planted communities are undirected"):
         PlantedCommunities.like(source, "directed")
+
+
+def test_a_hub_that_no_drawn_community_holds_is_warned_of():
+    weights = cl.power_law(5000, exponent=2.5, mean_degree=10, max_degree=500)
+    with pytest.warns(cl.CapWarning, match="needs a community of.*Lower size_exponent"):
+        PlantedCommunities(weights, mixing=0.1, size_exponent=4, seed=1).communities()
+    PlantedCommunities(weights, mixing=0.1, size_exponent=1.5, seed=1).communities()
+
+
+def test_an_ensemble_warns_once_of_the_samples_that_miss(client):
+    weights = cl.power_law(1000, exponent=2.2, mean_degree=10, max_degree=200)
+    graph = PlantedCommunities(weights, mixing=0.1, seed=0)
+    with pytest.warns(cl.CapWarning, match=r"of 100 samples are not as asked for") as caught:
+        mixings = graph.ensemble(lambda sample: sample.expected_mixing, 100, client=client)
+    (warning,) = caught
+    assert int(str(warning.message).split()[0]) >= np.count_nonzero(abs(mixings - 0.1) > 0.005) > 0

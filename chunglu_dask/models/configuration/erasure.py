@@ -40,12 +40,12 @@ class Erasure:
         self.kind = sides.kind
         self.stubs = sums[0].total
         groups = [_grouped(side.bins.population) for side in sums]
-        #: For each side, ascending degrees, and the share of each that repeats take.
+        #: For each side, ascending degrees, and how much of each repeats take.
         self._curves = []
         for side, mine, others in zip(sums, groups, groups[::-1], strict=True):
-            degrees = np.unique([1.0, *mine.weights, *side.bins.greatest[:1]])
+            degrees = np.unique([0.0, 1.0, *mine.weights, *side.bins.greatest[:1]])
             lost = self._repeats(degrees[:, None], others.weights) @ others.counts
-            self._curves.append((degrees, lost / degrees))
+            self._curves.append((degrees, lost))
         if self.kind == DIRECTED:  # a node's loops depend on both its degrees
             chunks = [nodes for side in range(len(sides)) for nodes in sides.runs(side)]
             losses: list[_Loss] = sides.reader(runner)([*map(shared(self._loss), chunks)])
@@ -57,7 +57,7 @@ class Erasure:
 
     def __call__(self, nodes: Nodes) -> Floats:
         degrees = nodes.weights.values
-        lost = degrees * np.interp(degrees, *self._curves[nodes.side])
+        lost = np.interp(degrees, *self._curves[nodes.side])
         # A node is among the others too; with itself it loses all, and not only the repeats.
         if self.kind == UNDIRECTED:
             lost += degrees * (degrees - 1) / max(self.stubs - 1, 1)

@@ -259,3 +259,12 @@ def test_a_graph_with_no_edges_is_written_and_verified(kind, mode, degrees, tmp_
     dataset = configured(kind, degrees, degrees, repeats=mode).to_parquet(tmp_path, partitions=2)
     assert dataset.num_edges == 0
     assert dataset.verify().problems == []
+
+
+@pytest.mark.filterwarnings("ignore:Loops and repeats")
+def test_hubs_that_lose_nearly_all_expect_what_they_get():
+    graph = ConfigurationModel([18_791, 19_108] + [1] * 301, repeats="erase", seed=1)
+    sampled = graph.ensemble(lambda sample: (sample.edges() == 0).sum(), samples=50)
+    assert graph.expected_degrees()[0] == pytest.approx(sampled.mean(), rel=0.03)
+    two_by_two = ConfigurationModel.bipartite([29_132, 29_720], [31_277, 27_575], repeats="erase")
+    assert two_by_two.expected_edges == pytest.approx(4, rel=0.01)

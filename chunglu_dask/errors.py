@@ -23,7 +23,7 @@ class RunError(RuntimeError):
 
 
 class CapWarning(UserWarning):
-    """The cap of probabilities at 1 costs some node more than 1% of its degree."""
+    """A cap keeps the graph from being as asked, as that of probabilities at 1 starves a hub."""
 
 
 class MissingExtraError(ImportError):

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.choices import BIPARTITE, ERASE, KEEP, REPEATS, REWIRE, UNDIRECTED
+from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.errors import InputError, one_of
 from chunglu_dask.models.bounds import Bounds, Exact
@@ -14,7 +15,8 @@ from chunglu_dask.models.configuration.costs import StubCosts
 from chunglu_dask.models.configuration.degrees import chunk_sizes, count_stubs
 from chunglu_dask.models.configuration.erasure import ErasedBounds, Erasure
 from chunglu_dask.models.configuration.pairing import PairingSampler
-from chunglu_dask.models.configuration.sequence import Sequence, default_rounds, read_sequence
+from chunglu_dask.models.configuration.rounds import default_rounds
+from chunglu_dask.models.configuration.sequence import Sequence, read_sequence
 from chunglu_dask.models.configuration.stubs import stub_table
 from chunglu_dask.models.interface import Model, Record
 from chunglu_dask.models.sampler import Sampler
@@ -124,8 +126,9 @@ class Configuration(Model):
         directed = self.sides.kind != UNDIRECTED
         if shared.sequence is None:
             rewiring.require_within_limits(self._paired_edges, self.numbering.num_nodes)
-            sequence = read_sequence(self.sides, runner)
-            shared.rounds, shared.sequence = default_rounds(sequence, directed), sequence
+            shared.sequence = read_sequence(self.sides, runner)
+        if self._rounds is None:
+            shared.rounds = default_rounds(shared.sequence, directed, runner or runner_for())
         assert self._rounds is not None
         return rewiring.Rewiring(shared.sequence, directed, self.seed, self._rounds)
 

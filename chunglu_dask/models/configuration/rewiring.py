@@ -58,9 +58,7 @@ class Rewiring:
 
     def run(self, meter: Meter) -> Ints:
         """Return the edges between the nodes' indices, packed and ascending."""
-        # Few switches succeed in a dense graph, and those of its complement are the same.
-        dense = self.sequence.is_dense
-        sequence = self.sequence.complement() if dense else self.sequence
+        sequence = self.sequence.mixed
         edges = self._mixed(sequence, meter) if sequence.stubs else np.empty(0, np.int64)
         # Switches can't turn round a directed triangle that every graph has. Its nodes have equal
         # degrees, so this does.
@@ -68,21 +66,25 @@ class Rewiring:
         switching.shuffle_within(names, sequence.classes(), self._key("names"))
         for start, stop in _steps(len(edges), meter):
             switching.rename(edges[start:stop], names, self.directed)
-        if dense:
+        if self.sequence.is_dense:
             return self._complement(edges)
         edges.sort()
         return edges
 
     def _mixed(self, sequence: Sequence, meter: Meter) -> Ints:
-        edges, table = self._simple_graph(sequence, meter)
-        key, draws = self._key("switches"), np.empty(1024)
-        attempts = 0 if sequence.has_one_graph else self.rounds * len(edges)
-        for start, stop in _steps(attempts, meter):
-            switching.mix(edges, table, self.directed, key, start, stop, draws)
-            meter((stop - start) * self.num_edges // len(edges))
+        edges, table = self.simple_graph(sequence, meter)
+        self.mix(edges, table, 0, 0 if sequence.has_one_graph else self.rounds, meter)
         return edges
 
-    def _simple_graph(self, sequence: Sequence, meter: Meter) -> tuple[Ints, Ints]:
+    def mix(self, edges: Ints, table: Ints, first: int, last: int, meter: Meter) -> int:
+        """Make the rounds from `first` up to `last`, and return how many switches succeeded."""
+        key, draws, switches = self._key("switches"), np.empty(1024), 0
+        for start, stop in _steps(last * len(edges), meter, first * len(edges)):
+            switches += switching.mix(edges, table, self.directed, key, start, stop, draws)
+            meter((stop - start) * self.num_edges // len(edges))
+        return switches
+
+    def simple_graph(self, sequence: Sequence, meter: Meter) -> tuple[Ints, Ints]:
         """Return the edges of a graph to start from, and their set."""
         edges = self._paired(sequence, meter)
         table, faults = self._entered(edges, meter)
@@ -132,9 +134,9 @@ class Rewiring:
         return seed_key(self.seed, f"rewire {purpose}")
 
 
-def _steps(count: int, meter: Meter) -> Iterator[tuple[int, int]]:
+def _steps(count: int, meter: Meter, first: int = 0) -> Iterator[tuple[int, int]]:
     """Cut work into pieces, between which it can be given up."""
-    for start in range(0, count, _STEPS_AT_ONCE):
+    for start in range(first, count, _STEPS_AT_ONCE):
         meter(0)
         yield start, min(start + _STEPS_AT_ONCE, count)
 

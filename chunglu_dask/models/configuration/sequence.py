@@ -1,6 +1,5 @@
-"""What the degrees alone say of their simple graphs: whether any exists, and how long to mix."""
+"""What the degrees alone say of their simple graphs: whether any exists, or only one."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +11,7 @@ from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.errors import InputError
 from chunglu_dask.models.configuration.degrees import Runs, runs_of
 from chunglu_dask.models.sides import Sides
-from chunglu_dask.numerics import ordered_sum
 
-#: Rounds for degrees that let every switch succeed; docs/exact-degrees.md has the evidence.
-_BASE_ROUNDS = 10
-_MOST_ROUNDS = 1000
-#: A small graph gets more rounds, up to the second figure, until it has had so many attempts.
-_CHEAP_ATTEMPTS, _MOST_CHEAP_ROUNDS = 2**16, 200
 _MULTIGRAPH_CURE = 'Change the degrees, or use repeats="erase" or "keep" (--repeats).'
 
 
@@ -54,6 +47,11 @@ class Sequence(NamedTuple):
         """Return the degrees in the graph of the pairs that could be edges, but are not."""
         out, into = self.room(self.out, self.into), self.room(self.into, self.out)
         return Sequence.of(self.firsts, self.counts, out - self.out, into - self.into)
+
+    @property
+    def mixed(self) -> "Sequence":
+        """Few switches succeed in a dense graph, and those of its complement are the same."""
+        return self.complement() if self.is_dense else self
 
     def indices(self) -> Ints:
         """Return the index of the node at each rank."""
@@ -134,31 +132,3 @@ def _require_simple_graph(sequence: Sequence, kind: str) -> None:
             f"{demand[last]:,}, but with no loop or repeat the {names[1]}degrees of the other "
             f"nodes leave room for only {room[last]:,}. " + _MULTIGRAPH_CURE
         )
-
-
-def default_rounds(sequence: Sequence, directed: bool) -> int:
-    """Return more rounds the more switches may fail. Part of `STREAM_VERSION`."""
-    if sequence.has_one_graph:
-        return 0
-    mixed = sequence.complement() if sequence.is_dense else sequence
-    success = _free_share(mixed.out, mixed.into, mixed.counts)
-    success *= _free_share(mixed.into, mixed.out, mixed.counts)
-    cheap = min(_CHEAP_ATTEMPTS // (mixed.stubs >> (not directed)), _MOST_CHEAP_ROUNDS)
-    return max(math.ceil(_BASE_ROUNDS / max(success, _BASE_ROUNDS / _MOST_ROUNDS)), cheap)
-
-
-def _free_share(mine: Ints, theirs: Ints, counts: Ints) -> float:
-    """Return the chance that a stub's node is not joined to that of another stub, at the worst.
-
-    That is when each node's neighbours are the largest nodes there are.
-    """
-    (degrees, nodes), (others, other_nodes) = (_histogram(each, counts) for each in (mine, theirs))
-    ends, stubs = np.cumsum(other_nodes), np.cumsum(others * other_nodes)
-    run = np.searchsorted(ends, degrees)
-    free = stubs[-1] - stubs[run] + (ends[run] - degrees) * others[run]
-    return ordered_sum(degrees * nodes / stubs[-1] * (free / stubs[-1]))
-
-
-def _histogram(degrees: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    distinct, row = np.unique(-degrees, return_inverse=True)
-    return -distinct, np.bincount(row, counts).astype(np.int64)

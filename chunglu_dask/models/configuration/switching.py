@@ -69,22 +69,22 @@ def repair(
 @kernel
 def mix(
     edges: Ints, table: Ints, directed: bool, key: Key, start: int, stop: int, draws: Floats
-) -> None:
-    """Make the attempts from `start` to `stop`. Attempt `t` is on edge `t % m` and a random one.
+) -> int:
+    """Make the attempts from `start` to `stop`, and return how many succeed.
 
-    Each attempt is symmetric, a failed one included, so each keeps the uniform distribution.
+    Attempt `t` is on edge `t % m` and a random one. Each is symmetric, a failed one included, so
+    each keeps the uniform distribution.
     """
     if directed:  # compiled twice, with no test inside the loop
-        _mix(edges, table, True, key, start, stop, draws)
-    else:
-        _mix(edges, table, False, key, start, stop, draws)
+        return _mix(edges, table, True, key, start, stop, draws)
+    return _mix(edges, table, False, key, start, stop, draws)
 
 
 @inline
 def _mix(
     edges: Ints, table: Ints, directed: bool, key: Key, start: int, stop: int, draws: Floats
-) -> None:
-    count, far = len(edges), len(table) > _CACHED_WORDS
+) -> int:
+    count, far, switches = len(edges), len(table) > _CACHED_WORDS, 0
     while start < stop:
         first = start % count
         block = min(len(draws) - 2 * _AHEAD, stop - start, count - first)
@@ -95,12 +95,13 @@ def _mix(
                 prefetch(edges, i64(draws[u64(k + 2 * _AHEAD)] * count))
                 soon = i64(draws[u64(k + _AHEAD)] * (4 * count))
                 _fetch(table, edges[u64(min(i + _AHEAD, count - 1))], edges, soon, directed)
-            _attempt(edges, table, i, i64(draws[u64(k)] * (4 * count)), directed)
+            switches += _attempt(edges, table, i, i64(draws[u64(k)] * (4 * count)), directed)
         start += block
+    return switches
 
 
 @inline
-def _attempt(edges: Ints, table: Ints, i: int, choice: int, directed: bool) -> None:
+def _attempt(edges: Ints, table: Ints, i: int, choice: int, directed: bool) -> int:
     edge, other = edges[u64(i)], edges[u64(choice >> 2)]
     first, second = _switched(edge, other, choice, directed)
     # An edge that meets itself yields itself or loops, and so is refused too.
@@ -110,6 +111,8 @@ def _attempt(edges: Ints, table: Ints, i: int, choice: int, directed: bool) -> N
         edge_set.add(table, first)
         edge_set.add(table, second)
         edges[u64(i)], edges[u64(choice >> 2)] = first, second
+        return 1
+    return 0
 
 
 @inline
@@ -147,6 +150,15 @@ def _canonical(edge: int, directed: bool) -> int:
 @inline
 def _is_new(table: Ints, edge: int) -> bool:
     return (edge != _turned(edge, 1)) & (not edge_set.contains(table, edge))
+
+
+@kernel
+def count_gone(edges: Ints, table: Ints) -> int:
+    """Count the `edges` that the set no longer has."""
+    gone = 0
+    for i in range(len(edges)):
+        gone += not edge_set.contains(table, edges[i])
+    return gone
 
 
 @kernel

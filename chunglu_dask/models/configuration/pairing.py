@@ -29,6 +29,8 @@ _MOST_SHUFFLED = 2**16
 #: Tells this permutation from those of the ids, which are numbered by side.
 _STUBS = 2
 _COLUMN_BITS = (MAX_NODES - 1).bit_length()
+#: From here on, a tagged column has the bits of an ordinary positive float.
+_FIRST_TAG = 2 ** (60 - _COLUMN_BITS)
 
 
 class PairingSampler(Sampler):
@@ -75,7 +77,7 @@ class PairingSampler(Sampler):
             theirs.nodes_of(columns)
             if self.erases:
                 _tag_rows(rows, columns)
-                columns.sort()
+                columns.view(np.float64).sort()  # the same order, and quicker with AVX2
                 count = _erase(rows, columns, kind != BIPARTITE)
             for first in range(0, count, BATCH_EDGES):
                 batch = slice(first, min(first + BATCH_EDGES, count))
@@ -123,9 +125,9 @@ def _keep_lower(rows: Ints, stubs: Ints, partners: Ints) -> int:
 @kernel
 def _tag_rows(rows: Ints, columns: Ints) -> None:
     """Number the rows in their columns' high bits, so that one sort orders every row."""
-    tag = 0
-    for i in range(1, len(rows)):
-        tag += rows[i] != rows[i - 1]
+    tag = _FIRST_TAG
+    for i in range(len(rows)):
+        tag += rows[i] != rows[max(i - 1, 0)]
         columns[i] |= tag << _COLUMN_BITS
 
 

@@ -105,7 +105,7 @@ class _Nodes:
 
 
 def _measure(measures: Measures, nodes: _Nodes, sample: RandomGraph) -> list[float]:
-    return measures.of(nodes.to_igraph(sample.edges()), sample.seed)
+    return measures.of(nodes.to_igraph(sample._edges(*convert.IGRAPH_MEMORY)), sample.seed)
 
 
 def _null_model(model: str | None, options: dict[str, Any]) -> str:

@@ -13,6 +13,8 @@ from chunglu_dask.models.interface import Model
 
 #: The columns of the vertices that become attributes of the nodes.
 ATTRIBUTES = ("label", "community")
+#: The bytes for an edge and for a node, and what a refusal calls the whole.
+IGRAPH_MEMORY = 200, 16, "An igraph graph"
 
 
 class Contents(NamedTuple):
@@ -53,7 +55,7 @@ class Convertible(ABC):
 
     def to_igraph(self) -> Any:
         """Return an igraph graph, with the sides of a bipartite one in the attribute `type`."""
-        return to_igraph(self._contents(200, 16, "An igraph graph"))
+        return to_igraph(self._contents(*IGRAPH_MEMORY))
 
     def to_networkit(self) -> Any:
         """Return a NetworKit graph."""

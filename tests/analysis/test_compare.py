@@ -9,6 +9,7 @@ import pytest
 from support import chunglu
 
 import chunglu_dask as cl
+from chunglu_dask import memory
 from chunglu_dask.analysis.compare import Statistic
 
 KARATE = nx.karate_club_graph()
@@ -88,6 +89,13 @@ def test_functions_get_the_sources_own_vertices_with_their_attributes(kind):
     result = cl.compare(source, [same_nodes, same_edges], samples=20, seed=1, kind=kind)
     assert result["same_nodes"].observed == result["same_nodes"].mean == 1
     assert result["same_edges"].observed == 1 > result["same_edges"].mean
+
+
+def test_a_sample_too_large_for_igraph_is_refused(monkeypatch):
+    ring = igraph.Graph.Ring(400_000)
+    monkeypatch.setattr(memory, "memory_limit", lambda: 2**26)
+    with pytest.raises(cl.RunError, match=r"An igraph graph.*memory"):
+        cl.compare(ring, "triangles", model="chung-lu", samples=2, seed=1)
 
 
 def test_a_function_that_raises_is_reported_with_its_samples_seed():

@@ -90,18 +90,24 @@ class _Nodes:
     """The vertices that statistics see: the source's own, in its order and with its attributes."""
 
     def __init__(self, empty: convert.Contents, listing: Listing | None, attributes: bool) -> None:
-        self.places, own, _ = listing or Listing(np.arange(empty.num_nodes))
-        ours = dict(empty.attributes)
-        if empty.kind == BIPARTITE:
-            ours["type"] = list(map(bool, empty.sides))
-            empty = empty._replace(kind=UNDIRECTED, side_sizes=[empty.num_nodes])
-        ids = np.argsort(self.places).tolist()
-        columns = {name: [values[i] for i in ids] for name, values in ours.items()}
-        columns |= {name: list(values) for name, values in own.items() if isinstance(name, str)}
-        self.empty = empty._replace(attributes=columns if attributes else {})
+        listing = listing or Listing(np.arange(empty.num_nodes), {})
+        self.places = listing.places
+        kind = UNDIRECTED if empty.kind == BIPARTITE else empty.kind  # the sides are mingled
+        columns = _columns(empty, listing) if attributes else {}
+        self.empty = convert.Contents(kind, [empty.num_nodes], empty.edges, columns)
 
     def to_igraph(self, edges: Ints) -> Any:
         return convert.to_igraph(self.empty._replace(edges=self.places[edges]))
+
+
+def _columns(empty: convert.Contents, listing: Listing) -> dict[str, list[Any]]:
+    """Return our attributes and then the source's, all in its order."""
+    ours = dict(empty.attributes)
+    if empty.kind == BIPARTITE:
+        ours["type"] = list(map(bool, empty.sides))
+    ids = np.argsort(listing.places).tolist()
+    own = {name: list(each) for name, each in listing.attributes.items() if isinstance(name, str)}
+    return {name: [values[i] for i in ids] for name, values in ours.items()} | own
 
 
 def _measure(measures: Measures, nodes: _Nodes, sample: RandomGraph) -> list[float]:

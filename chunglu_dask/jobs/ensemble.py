@@ -87,8 +87,8 @@ def _measure(
                     f"The statistic gave {result!r:.60} for {_name(seed, index)}, but must give "
                     "a number or an array of numbers."
                 )
-            for miss in sample._model.seed_warnings()[:1]:
-                misses[index] = miss
+            if warnings := sample._model.seed_warnings():
+                misses[index] = warnings[0]
             meter(1)
     return values, misses
 

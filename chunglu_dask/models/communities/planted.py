@@ -155,8 +155,9 @@ class PlantedModel(CommunityModel):
         del reached
         mixing = edges_between / (edges or 1)
         misses = list(self._misses(sizes, totals, degrees, mixing)) if total else []
-        for miss in () if self.quiet else misses:
-            warn(miss, CapWarning)
+        if not self.quiet:
+            for miss in misses:
+                warn(miss, CapWarning)
 
         shares = group_sums(between, starts)
         members = np.empty(2 * len(nodes), np.int64)

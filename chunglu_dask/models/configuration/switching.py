@@ -154,7 +154,7 @@ def _is_new(table: Ints, edge: int) -> bool:
 
 @kernel
 def count_gone(edges: Ints, table: Ints) -> int:
-    """Count the `edges` that the set no longer has."""
+    """Count the `edges` that are not in the set."""
     gone = 0
     for i in range(len(edges)):
         gone += not edge_set.contains(table, edges[i])

@@ -25,7 +25,6 @@ from chunglu_dask.weights.containers import Weights
 
 #: So few may each be a community of their own.
 _FEW_NODES = 10
-_UNNAMED = "No nodes are named in {}, so they are taken"
 
 
 class Communities(NamedTuple):
@@ -74,14 +73,8 @@ def read_communities(
         with open_source(source, settings) as file:
             name, members = file.name, file_members(file, labels, columns, settings)
     nodes, communities = members
-    if nodes is None and listing and len(communities) == len(listed):
-        nodes = listed
-        if not listing.by_place:
-            _doubt_places(
-                listed, f"{_UNNAMED.format(name)} in the order of the graph, not by number"
-            )
-    elif nodes is None:
-        nodes = _nodes_in_order(len(communities), labels, graph, name)
+    if nodes is None:
+        nodes = _nodes_in_order(len(communities), labels, listed, listing, graph, name)
     found = _assign(nodes, communities, labels, name)
     if isinstance(source, str | os.PathLike):
         _check_names(found, name)
@@ -184,15 +177,21 @@ def _attribute(
     return None
 
 
-def _nodes_in_order(count: int, labels: pa.Array, graph: Any, name: str) -> pa.Array:
-    """Return the nodes that a list of `count` communities is for, if the graph lists none."""
+def _nodes_in_order(
+    count: int, labels: pa.Array, listed: pa.Array, listing: Listing | None, graph: Any, name: str
+) -> pa.Array:
+    """Return the nodes that a list of `count` communities is for."""
     if count == len(labels):
-        if labels.type == TEXT and graph is not None:
+        taken = f"No nodes are named in {name}, so they are taken in the order of"
+        if listing:
+            if not listing.by_place:
+                _doubt_places(listed, f"{taken} the graph, not by number")
+        elif labels.type == TEXT and graph is not None:
             warn(
-                f"{_UNNAMED.format(name)} in the order of their names, from "
-                f'"{labels[0].as_py():.40}" on. For another order, give each with its community.'
+                f'{taken} their names, from "{labels[0].as_py():.40}" on. For another order, give '
+                "each with its community."
             )
-        return labels
+        return listed
     if labels.type != TEXT:
         # An edge list has no isolated nodes, but a list of communities has.
         low, high = int(to_numpy(labels).min()), int(to_numpy(labels).max())

@@ -21,6 +21,8 @@ _CHUNK_KEYS = 2**21
 
 #: The two ends of some edges, as node numbers from 0.
 Pairs = tuple[NDArray[Any], NDArray[Any]]
+#: For each name, a value or None for every node, in the source's order.
+Attributes = Mapping[str, Sequence[Any]]
 
 
 class Listing(NamedTuple):
@@ -28,8 +30,7 @@ class Listing(NamedTuple):
 
     #: For each of our nodes, left ones first, its place in the source.
     places: Ints
-    #: For each name, a value or None for every place.
-    attributes: Mapping[str, Sequence[Any]] = {}
+    attributes: Attributes
     #: Whether its users know a node by its place, as those of igraph and Pajek do.
     by_place: bool = False
 

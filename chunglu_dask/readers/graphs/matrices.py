@@ -48,7 +48,7 @@ def matrix_rows(
         first = to_numpy(pc.index_in(left, sides[0])).astype(np.int64)[first]
         second = to_numpy(pc.index_in(right, sides[1])).astype(np.int64)[second]
         if is_square and len(left) == len(sides[0]):
-            listing = Listing(to_numpy(pc.sort_indices(left)).astype(np.int64))
+            listing = Listing(to_numpy(pc.sort_indices(left)).astype(np.int64), {})
         left, right = sides
     declared = "directed" if is_square else "bipartite"
     forward, backward = np.unique(first << 32 | second), np.unique(second << 32 | first)

@@ -11,11 +11,9 @@ from numpy.typing import NDArray
 from chunglu_dask.arrays import Ints
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.arrow import from_numpy, text_array, to_numpy
-from chunglu_dask.readers.graphs.edges import Listing, Rows
+from chunglu_dask.readers.graphs.edges import Attributes, Listing, Rows
 from chunglu_dask.readers.labels import as_integers, first_repeat
 
-#: For each name, a value or None for every node.
-Attributes = Mapping[str, Sequence[Any]]
 _SIDES = {"0": False, "0.0": False, "false": False, "1": True, "1.0": True, "true": True}
 
 

@@ -12,10 +12,11 @@ from chunglu_dask.api import convert
 from chunglu_dask.api.graph import RandomGraph, checked_seed
 from chunglu_dask.api.kinds import read_like
 from chunglu_dask.arrays import Ints
-from chunglu_dask.choices import BIPARTITE, ERASE, MODELS, NULL_MODELS, REWIRE, UNDIRECTED
+from chunglu_dask.choices import BIPARTITE, DIRECTED, ERASE, MODELS, NULL_MODELS, REWIRE, UNDIRECTED
 from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.errors import InputError, one_of, require, whole_number
 from chunglu_dask.jobs.ensemble import MOST_SAMPLES, ensemble
+from chunglu_dask.models.interface import Model
 from chunglu_dask.readers import READ_OPTIONS, Listing
 
 _CONFIGURATION, _CHUNG_LU, _BLOCKS = NULL_MODELS
@@ -78,7 +79,7 @@ def compare(
         null = graphs._of_kind(found.kind, found.sides, {**chosen, "seed": seed})
     assert found.edges is not None
     edges = found.edges + np.array(null._model.numbering.first_ids)
-    nodes = _Nodes(convert.contents(null._model, edges[:0]), found.listing, measures.has_others)
+    nodes = _Nodes(null._model, found.listing, measures.has_others)
     observed = measures.of(nodes.to_igraph(edges), seed)
     measure = partial(_measure, measures, nodes)
     values = ensemble(null._model, null._sample, measure, samples, runner)
@@ -89,19 +90,20 @@ def compare(
 class _Nodes:
     """The vertices that statistics see: the source's own, in its order and with its attributes."""
 
-    def __init__(self, empty: convert.Contents, listing: Listing | None, attributes: bool) -> None:
-        listing = listing or Listing(np.arange(empty.num_nodes), {})
+    def __init__(self, model: Model, listing: Listing | None, attributes: bool) -> None:
+        listing = listing or Listing(np.arange(model.numbering.num_nodes), {})
         self.places = listing.places
-        kind = UNDIRECTED if empty.kind == BIPARTITE else empty.kind  # the sides are mingled
-        columns = _columns(empty, listing) if attributes else {}
-        self.empty = convert.Contents(kind, [empty.num_nodes], empty.edges, columns)
+        self.kind = DIRECTED if model.sides.kind == DIRECTED else UNDIRECTED  # two sides mingle
+        self.columns = _columns(model, listing) if attributes else {}
 
     def to_igraph(self, edges: Ints) -> Any:
-        return convert.to_igraph(self.empty._replace(edges=self.places[edges]))
+        graph = convert.Contents(self.kind, [len(self.places)], self.places[edges], self.columns)
+        return convert.to_igraph(graph)
 
 
-def _columns(empty: convert.Contents, listing: Listing) -> dict[str, list[Any]]:
+def _columns(model: Model, listing: Listing) -> dict[str, list[Any]]:
     """Return our attributes and then the source's, all in its order."""
+    empty = convert.contents(model, np.empty((0, 2), np.int64))
     ours = dict(empty.attributes)
     if empty.kind == BIPARTITE:
         ours["type"] = list(map(bool, empty.sides))

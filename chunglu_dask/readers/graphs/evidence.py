@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from chunglu_dask.arrays import run_starts
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers.arrow import TEXT, is_number, matches, to_numpy
 from chunglu_dask.readers.graphs.ids import Ends, refuse_joined_ids
@@ -97,7 +98,7 @@ def _wasted(a: Column, b: Column) -> int:
     """Count the rows that would be loops or repeats."""
     first, second = (to_numpy(c.values.dictionary_encode().indices) for c in (a, b))
     keys = np.sort((first.astype(np.int64) << 32 | second)[~_loops(a, b)])
-    return len(first) - int(np.count_nonzero(np.diff(keys, prepend=-1)))
+    return len(first) - len(run_starts(keys))
 
 
 def doubt_named_columns(table: Table, pair: tuple[int, int], ends: Ends) -> None:

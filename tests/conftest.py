@@ -1,8 +1,10 @@
 import os
+import random
 from pathlib import Path
 
 import dask
 import distributed
+import igraph
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -44,6 +46,13 @@ def client():
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+@pytest.fixture
+def seeded_igraph():
+    igraph.set_random_number_generator(random.Random(1))
+    yield
+    igraph.set_random_number_generator(random)
 
 
 @pytest.fixture

@@ -1,7 +1,6 @@
 """Samples against the formula. Each test of a true sampler has a false-alarm rate below 1e-4."""
 
 import itertools
-import random
 
 import igraph
 import networkx
@@ -154,11 +153,10 @@ def assert_same_degrees(ours, theirs):
 @pytest.mark.parametrize("loops", [False, True])
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("kind", ["undirected", "directed"])
-def test_degrees_agree_with_igraph(kind, variant, loops):
+def test_degrees_agree_with_igraph(kind, variant, loops, seeded_igraph):
     out = np.random.default_rng(2).integers(1, 14, 40)  # igraph truncates real weights
     into = np.roll(out, 13) if kind == "directed" else None
     graph = make_graph(kind, out, into, variant=variant, loops=loops)
-    igraph.set_random_number_generator(random.Random(1))
     sides = [side.tolist() for side in (out, into) if side is not None]
     options = {"loops": loops, "variant": variant.replace("norros-reittu", "nr")}
 

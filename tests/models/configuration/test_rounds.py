@@ -1,7 +1,5 @@
 """The default rounds suffice where most edges are stuck, or say that they don't."""
 
-import random
-
 import igraph
 import numpy as np
 import pytest
@@ -55,10 +53,3 @@ def test_a_default_that_is_cut_short_warns(monkeypatch):
     with pytest.warns(cl.CapWarning, match=r"may be biased.*stops at 1,000.*--rounds"):
         assert cl.ConfigurationModel(under_a_hub(8000)).rounds == 1000
     assert cl.ConfigurationModel(under_a_hub(8000), rounds=5).rounds == 5
-
-
-@pytest.fixture
-def seeded_igraph():
-    igraph.set_random_number_generator(random.Random(1))
-    yield
-    igraph.set_random_number_generator(random)

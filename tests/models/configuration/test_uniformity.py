@@ -143,10 +143,8 @@ def agreement(ours, theirs):
 @pytest.mark.parametrize(
     ("name", "samples"), [("ca-GrQc.txt", 60), ("email-Eu-core.txt", 60), ("wiki-Vote.txt", 20)]
 )
-def test_real_networks_agree_with_a_long_run_of_igraph(real_data, name, samples):
+def test_real_networks_agree_with_a_long_run_of_igraph(real_data, name, samples, seeded_igraph):
     graph = ConfigurationModel.like(real_data / name, "undirected", seed=1)
-    random.seed(1)
-    igraph.set_random_number_generator(random)
     peer = igraph.Graph.Realize_Degree_Sequence(graph.expected_degrees().astype(int).tolist())
     peer.rewire(n=50 * peer.ecount())
     theirs = []

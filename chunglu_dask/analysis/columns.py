@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from chunglu_dask.buffers import as_arrow, as_numpy
 from chunglu_dask.choices import BIPARTITE
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.tasks import shared
@@ -17,7 +18,7 @@ from chunglu_dask.models.sides import Nodes
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import Manifest
 from chunglu_dask.storage.parquet import EdgeColumns
-from chunglu_dask.storage.parquet.arrow import UNREADABLE, as_arrow, as_numpy, read_arrays
+from chunglu_dask.storage.parquet.arrow import UNREADABLE, read_arrays
 from chunglu_dask.weights.columns import Column
 
 

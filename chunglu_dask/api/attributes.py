@@ -9,11 +9,11 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from chunglu_dask.buffers import TEXT, unchunked, without_dictionary
 from chunglu_dask.choices import BIPARTITE
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers import SourceGraph
 from chunglu_dask.storage.reader import BOOKKEEPING
-from chunglu_dask.weights.labels import plain
 
 ALL = "all"
 #: The names that our own columns have, in the dataset, an export or another library.
@@ -122,18 +122,16 @@ def _renamed(
 
 def _storable(column: Any) -> pa.Array:
     """Return the values in a type that Parquet gives back as it was, and that Spark reads."""
-    values = plain(column)
-    if pa.types.is_dictionary(values.type):
-        values = values.dictionary_decode()
+    values = without_dictionary(unchunked(column))
     kind, types = values.type, pa.types
     if types.is_timestamp(kind) and kind.unit in ("s", "ns"):
         with contextlib.suppress(pa.ArrowInvalid):  # nanoseconds that are used must stay
             return values.cast(pa.timestamp("us", kind.tz))
     if types.is_nested(kind):
         texts = (None if v is None else json.dumps(v, default=str) for v in values.to_pylist())
-        return pa.array(texts, pa.large_string())
+        return pa.array(texts, TEXT)
     replacements = {
-        **dict.fromkeys((pa.string(), pa.string_view(), pa.null()), pa.large_string()),
+        **dict.fromkeys((pa.string(), pa.string_view(), pa.null()), TEXT),
         **dict.fromkeys((pa.uint8(), pa.uint16(), pa.uint32()), pa.int64()),
         pa.float16(): pa.float32(),
         pa.date64(): pa.date32(),

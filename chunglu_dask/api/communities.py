@@ -17,6 +17,7 @@ from chunglu_dask.api.kinds import (
     sides_of,
 )
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import TEXT
 from chunglu_dask.choices import BIPARTITE, DIRECTED, UNDIRECTED
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, real_number, require, whole_number, yes_or_no
@@ -319,7 +320,7 @@ def _read_communities(
     source: Any, weights: Any, column: str | int | None, **options: Any
 ) -> tuple[Codes, pa.Array]:
     codes, names = read_communities(source, weights, column, **options)
-    as_type = pa.int64() if pa.types.is_integer(names.type) else pa.large_string()
+    as_type = pa.int64() if pa.types.is_integer(names.type) else TEXT
     return codes.astype(np.int32), names.cast(as_type)
 
 

@@ -10,12 +10,12 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, require, yes_or_no
 from chunglu_dask.models.interface import AnyModel
-from chunglu_dask.storage.parquet.arrow import as_arrow
 
 #: It only spells out `community`.
 _LEFT_OUT = "community_name"

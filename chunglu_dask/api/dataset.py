@@ -14,6 +14,7 @@ from chunglu_dask.analysis.verify import Verification, stored_edges, stored_grap
 from chunglu_dask.api.convert import Contents, Convertible, by_id
 from chunglu_dask.api.results import Summary
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import as_numpy
 from chunglu_dask.cluster.choose import Client, runner_for
 from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.cluster.runner import LocalRunner
@@ -30,7 +31,6 @@ from chunglu_dask.storage.contents import read_manifest
 from chunglu_dask.storage.location import Location, PathLike, StorageOptions, lies_in
 from chunglu_dask.storage.manifest import FOLDERS, INCOMPLETE, MANIFEST, Json, Manifest
 from chunglu_dask.storage.output import output_file, require_free
-from chunglu_dask.storage.parquet.arrow import as_numpy
 from chunglu_dask.storage.reader import DatasetReader
 from chunglu_dask.storage.snippets import snippets
 

@@ -12,6 +12,7 @@ from chunglu_dask.api.attributes import carried_columns
 from chunglu_dask.api.graph import RandomGraph, checked_seed
 from chunglu_dask.api.kinds import CommonOptions, beside_the_source, read_like
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import TEXT, unchunked
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import MAX_NODES, CapWarning, InputError, warn, whole_number, yes_or_no
 from chunglu_dask.memory import require_memory
@@ -27,7 +28,6 @@ from chunglu_dask.readers import (
 )
 from chunglu_dask.readers.labels import number_ids
 from chunglu_dask.weights.containers import Weights
-from chunglu_dask.weights.labels import plain
 from chunglu_dask.weights.scaling import require_within_limit, scaled
 
 logger = logging.getLogger("chunglu_dask")
@@ -187,9 +187,9 @@ def _refuse_degrees(source: Any) -> None:
 
 
 def _column_as_communities(graph: SourceGraph, table: pa.Table, name: str) -> Communities:
-    column = plain(table[name])
+    column = unchunked(table[name])
     if column.null_count:
         node = graph.labels[column.is_null().index(True).as_py()].as_py()
         raise InputError(f"Node {node!r} has no community in the node table's column {name!r}.")
-    names, codes = number_ids(column.cast(pa.large_string()))
+    names, codes = number_ids(column.cast(TEXT))
     return Communities(codes, names)

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Ints, frozen
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import DIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.errors import InputError, whole_number
@@ -15,7 +16,6 @@ from chunglu_dask.kernels.edge_weights import MOST_VALUES, fill_integers, fill_r
 from chunglu_dask.kernels.streams import seed_key
 from chunglu_dask.models.interface import AnyModel
 from chunglu_dask.storage.parquet import EdgeColumns, WriteOptions
-from chunglu_dask.storage.parquet.arrow import as_arrow
 
 UNIFORM = "uniform"
 EdgeWeights = str | tuple[int, int] | None

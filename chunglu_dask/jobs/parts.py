@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from dask.delayed import Delayed, delayed
 
+from chunglu_dask.buffers import unchunked
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 from chunglu_dask.cluster.runner import Meter, Runner
 from chunglu_dask.cluster.tasks import shared
@@ -28,7 +29,6 @@ from chunglu_dask.storage.manifest import (
 from chunglu_dask.storage.parquet import EdgeColumns, WriteOptions, write_edges, write_vertices
 from chunglu_dask.storage.parquet.tables import write_table
 from chunglu_dask.storage.stage import Stage
-from chunglu_dask.weights.labels import plain
 
 
 def write_partition(
@@ -119,7 +119,7 @@ class VertexWriter:
             if chunk:
                 table[weight_column(kind, side)] = chunk.values
         if self.label_type is not None:
-            known = pa.nulls(count) if labels is None else plain(labels)
+            known = pa.nulls(count) if labels is None else unchunked(labels)
             table["label"] = known.cast(self.label_type)
         if kind == BIPARTITE:
             table["side"] = np.full(count, nodes.side, np.int32)

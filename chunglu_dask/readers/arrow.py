@@ -1,7 +1,4 @@
-"""Between Arrow, NumPy and Python by way of buffers.
-
-`pyarrow.array` and `to_numpy` import pandas, which takes longer than reading most files.
-"""
+"""What readers do with Arrow's arrays, and all without importing pandas: see `buffers`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-TEXT = pa.large_string()
+from chunglu_dask.buffers import TEXT, as_arrow, numpy_view
 
 
 def text_array(texts: Sequence[str]) -> pa.Array:
@@ -23,22 +20,11 @@ def text_array(texts: Sequence[str]) -> pa.Array:
     return pa.Array.from_buffers(TEXT, len(encoded), buffers)
 
 
-def from_numpy(values: NDArray[Any]) -> pa.Array:
-    """Return NumPy numbers as an Arrow array, and booleans as 0 and 1."""
+def number_array(values: NDArray[Any]) -> pa.Array:
+    """Return a user's numbers, of any width and byte order, and booleans as 0 and 1."""
     values = values.view(np.uint8) if values.dtype.kind == "b" else values
     dtype = np.dtype(np.float64) if values.dtype.kind == "f" else values.dtype.newbyteorder("=")
-    buffer = pa.py_buffer(np.ascontiguousarray(values, dtype))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(dtype), len(values), [None, buffer])
-
-
-def to_numpy(values: pa.Array) -> NDArray[Any]:
-    """Return a read-only view of Arrow numbers or booleans that has no nulls."""
-    if pa.types.is_boolean(values.type):
-        return to_numpy(values.cast(pa.uint8())).view(np.bool_)
-    kind = "f" if pa.types.is_floating(values.type) else str(values.type)[0]
-    dtype = np.dtype(f"{kind}{values.type.bit_width // 8}")
-    data = values.buffers()[1] or b""
-    return np.frombuffer(data, dtype, len(values), values.offset * dtype.itemsize if data else 0)
+    return as_arrow(np.ascontiguousarray(values, dtype))
 
 
 def is_number(kind: pa.DataType) -> bool:
@@ -50,7 +36,7 @@ def is_number(kind: pa.DataType) -> bool:
 
 def matches(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
     """Return which of `texts` are `pattern` from end to end."""
-    return to_numpy(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
+    return numpy_view(pc.match_substring_regex(texts, f"^(?:{pattern})$"))
 
 
 def as_text(values: pa.Array) -> pa.Array:
@@ -61,23 +47,23 @@ def as_text(values: pa.Array) -> pa.Array:
 
 def take(values: pa.Array, chosen: NDArray[Any]) -> pa.Array:
     """Return the values at the `chosen` positions, or where a mask is true."""
-    return values.take(from_numpy(np.flatnonzero(chosen) if chosen.dtype == bool else chosen))
+    return values.take(as_arrow(np.flatnonzero(chosen) if chosen.dtype == bool else chosen))
 
 
 def is_among(values: pa.Array, words: Sequence[str]) -> NDArray[np.bool_]:
     """Return which of `values` are one of `words`."""
     if not len(words):
         return np.zeros(len(values), bool)
-    return to_numpy(pc.is_in(values.cast(TEXT), text_array(words)))
+    return numpy_view(pc.is_in(values.cast(TEXT), text_array(words)))
 
 
 def is_empty(texts: pa.Array) -> NDArray[np.bool_]:
-    return ~to_numpy(pc.binary_length(texts)).astype(bool)
+    return ~numpy_view(pc.binary_length(texts)).astype(bool)
 
 
 def first_null(values: pa.Array) -> int | None:
     """Return the position of the first null, if there is one."""
-    return int(np.argmax(to_numpy(values.is_null()))) if values.null_count else None
+    return int(np.argmax(numpy_view(values.is_null()))) if values.null_count else None
 
 
 def join(chunks: Sequence[pa.Array]) -> pa.Array:

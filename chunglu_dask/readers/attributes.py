@@ -8,15 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from chunglu_dask.readers.arrow import (
-    TEXT,
-    as_text,
-    from_numpy,
-    is_empty,
-    matches,
-    take,
-    text_array,
-)
+from chunglu_dask.buffers import TEXT, as_arrow, without_dictionary
+from chunglu_dask.readers.arrow import as_text, is_empty, matches, take, text_array
 from chunglu_dask.readers.labels import as_integers
 from chunglu_dask.readers.tables.numerals import MISSING, NUMBER, NumberStyle, to_floats
 from chunglu_dask.readers.tables.table import Table
@@ -77,7 +70,7 @@ def table_attributes(table: Table, named: Mapping[str, int]) -> Attributes:
         (values,), _ = table.read([named[name]])
         is_text = not table.has_types and values.type == TEXT
         return (
-            from_text(values, f"{table.name}, {name}", table.style) if is_text else as_arrow(values)
+            from_text(values, f"{table.name}, {name}", table.style) if is_text else as_array(values)
         )
 
     return LazyAttributes(named, column)
@@ -97,7 +90,7 @@ def from_text(
     elif matches(typed, "-?[0-9]+").all() and not as_floats:
         typed = as_integers(typed)
     elif matches(typed, NUMBER).all():
-        typed = from_numpy(to_floats(typed, lambda _: place, "value", style or NumberStyle(".")))
+        typed = as_arrow(to_floats(typed, lambda _: place, "value", style or NumberStyle(".")))
     else:
         typed = typed.cast(pa.bool_()) if matches(typed, "(?i:true|false)").all() else None
     if typed is None:  # among words, NA may be North America
@@ -112,10 +105,10 @@ def as_objects(values: Values) -> Sequence[Any]:
     return values.to_pylist() if isinstance(values, pa.Array) else values
 
 
-def as_arrow(values: Values) -> pa.Array:
+def as_array(values: Values) -> pa.Array:
     """Return a column as plain Arrow values. Objects that share no such type become their `str`."""
     if isinstance(values, pa.Array):
-        return values.dictionary_decode() if pa.types.is_dictionary(values.type) else values
+        return without_dictionary(values)
     try:
         array = pa.array(values, from_pandas=True)
         if not pa.types.is_nested(array.type) and not pa.types.is_null(array.type):

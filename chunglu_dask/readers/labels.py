@@ -8,16 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chunglu_dask.arrays import Ints, run_starts
+from chunglu_dask.buffers import TEXT, as_arrow, numpy_view, without_dictionary
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import (
-    TEXT,
-    first_null,
-    from_numpy,
-    is_empty,
-    matches,
-    text_array,
-    to_numpy,
-)
+from chunglu_dask.readers.arrow import first_null, is_empty, matches, text_array
 from chunglu_dask.weights.checks import Where
 
 #: "7", "7.0" and "7e+00", but not the postcode "007" nor the gene "2310009E13".
@@ -38,26 +31,25 @@ def as_integers(ids: pa.Array) -> pa.Array | None:
             if matches(ids, r"[^eE]*").all():
                 return pc.replace_substring_regex(ids, r"\.0+$", "").cast(pa.int64())
         numbers = ids.cast(pa.float64())
-        return numbers.cast(pa.int64()) if (np.abs(to_numpy(numbers)) < 2**53).all() else None
+        return numbers.cast(pa.int64()) if (np.abs(numpy_view(numbers)) < 2**53).all() else None
     except pa.ArrowInvalid:
         return None
 
 
 def _are_plain_digits(texts: pa.Array) -> bool:
-    if not to_numpy(pc.ascii_is_decimal(texts)).all():
+    if not numpy_view(pc.ascii_is_decimal(texts)).all():
         return False
-    lengths = to_numpy(pc.binary_length(texts))
-    return not (to_numpy(pc.starts_with(texts, "0")) & (lengths > 1)).any()
+    lengths = numpy_view(pc.binary_length(texts))
+    return not (numpy_view(pc.starts_with(texts, "0")) & (lengths > 1)).any()
 
 
 def require_present(ids: pa.Array, where: Where, cure: str = "") -> pa.Array:
     """Return `ids` without dictionary encoding, refusing nulls, NaN and empty text."""
-    if pa.types.is_dictionary(ids.type):
-        ids = ids.dictionary_decode()
+    ids = without_dictionary(ids)
     gap = first_null(ids)
     if gap is None and not pa.types.is_integer(ids.type):
         if pa.types.is_floating(ids.type):
-            absent = to_numpy(pc.is_nan(ids))
+            absent = numpy_view(pc.is_nan(ids))
         else:
             absent = is_empty(ids if pa.types.is_string(ids.type) else ids.cast(TEXT))
         gap = int(np.argmax(absent)) if absent.any() else None
@@ -76,7 +68,7 @@ def as_labels(ids: pa.Array, where: Where) -> pa.Array:
 def labels_of_objects(items: Sequence[Any]) -> pa.Array:
     """Return Python keys as int64 if all are integers, else as their `str`."""
     if all(isinstance(item, int | np.integer) and -(2**63) <= item < 2**63 for item in items):
-        return from_numpy(np.array(items, np.int64))
+        return as_arrow(np.array(items, np.int64))
     return text_array([str(item) for item in items])
 
 
@@ -85,7 +77,9 @@ def number_ids(ids: pa.Array) -> tuple[pa.Array, Ints]:
     integers = as_integers(ids)
     encoded = (ids if integers is None else integers).dictionary_encode()
     order = pc.sort_indices(encoded.dictionary)
-    return encoded.dictionary.take(order), np.argsort(to_numpy(order))[to_numpy(encoded.indices)]
+    return encoded.dictionary.take(order), np.argsort(numpy_view(order))[
+        numpy_view(encoded.indices)
+    ]
 
 
 def node_positions(ids: pa.Array, labels: pa.Array) -> Ints:
@@ -98,7 +92,7 @@ def node_positions(ids: pa.Array, labels: pa.Array) -> Ints:
         if integers is None
         else pc.index_in(integers, labels)
     )
-    return to_numpy(pc.coalesce(found.cast(pa.int64()), from_numpy(np.array([-1]))[0]))
+    return numpy_view(pc.coalesce(found.cast(pa.int64()), as_arrow(np.array([-1]))[0]))
 
 
 def distinct(numbers: Ints) -> Ints:
@@ -110,11 +104,11 @@ def distinct(numbers: Ints) -> Ints:
 def first_repeat(labels: pa.Array) -> tuple[int, int] | None:
     """Return the positions of the first label that comes again, and of its second use."""
     if pa.types.is_integer(labels.type):
-        ordered = np.sort(to_numpy(labels))
+        ordered = np.sort(numpy_view(labels))
         if (ordered[1:] != ordered[:-1]).all():
             return None
     # Codes count up from 0 for as long as every label is new.
-    codes = to_numpy(labels.dictionary_encode().indices)
+    codes = numpy_view(labels.dictionary_encode().indices)
     repeated = np.flatnonzero(codes != np.arange(len(codes)))
     return (int(codes[repeated[0]]), int(repeated[0])) if len(repeated) else None
 
@@ -131,4 +125,4 @@ def require_distinct(labels: pa.Array, where: Where, cure: str = "") -> None:
 
 def is_row_number(labels: pa.Array) -> bool:
     """Whether `labels` are 0, 1, 2 and so on, which says no more than the node ids do."""
-    return labels.type == pa.int64() and np.array_equal(to_numpy(labels), np.arange(len(labels)))
+    return labels.type == pa.int64() and np.array_equal(numpy_view(labels), np.arange(len(labels)))

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from chunglu_dask.arrays import Edges, Ints
+from chunglu_dask.buffers import as_arrow, as_numpy
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.contents import file_problem, repair_advice
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import FileEntry, Manifest, Recipe
-from chunglu_dask.storage.parquet.arrow import as_arrow, as_numpy
 from chunglu_dask.storage.parquet.reading import read_batches
 
 Item = TypeVar("Item")

@@ -162,10 +162,10 @@ def _checked(values: Any, start: int, origin: str | None) -> Floats:
     return as_weights(values, lambda index: prefix + position(start + index))
 
 
-def from_array(values: Any, labels: Any = None, origin: str | None = None) -> PerNode:
+def from_array(values: Any, labels: Any = None) -> PerNode:
     """Check and copy in-memory weights. `labels` is an Arrow array of int64 or of text."""
-    weights = _checked(values, 0, origin) + 0.0  # a copy, in which -0.0 is 0.0
-    return PerNode(MemoryColumn(weights), None if labels is None else MemoryColumn(labels), origin)
+    weights = _checked(values, 0, None) + 0.0  # a copy, in which -0.0 is 0.0
+    return PerNode(MemoryColumn(weights), None if labels is None else MemoryColumn(labels))
 
 
 def from_histogram(degrees: Any, counts: Any) -> Histogram:

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import as_arrow, unchunked
 from chunglu_dask.choices import BIPARTITE, UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.models.bounds import Bounds, Exact
@@ -27,9 +28,7 @@ from chunglu_dask.models.sums import Population
 from chunglu_dask.models.table import Shared
 from chunglu_dask.planning.costs import RowCosts
 from chunglu_dask.storage.manifest import Json
-from chunglu_dask.storage.parquet.arrow import as_arrow
 from chunglu_dask.weights.containers import Histogram
-from chunglu_dask.weights.labels import plain
 
 #: What it costs, in edges, to begin a node of the source, whatever its copies and their edges.
 _NODE_OVERHEAD = 4.0
@@ -99,7 +98,7 @@ class ReplicaModel(Model[Lift]):
 
     def edge_columns(self, runner: Runner) -> Callable[[Ints, Ints], Sequence[pa.Array]]:
         find = partial(source_edges, self._lift(runner), self.numbering)
-        return partial(_edge_columns, find, [*map(plain, self.source.edge_attributes.columns)])
+        return partial(_edge_columns, find, [*map(unchunked, self.source.edge_attributes.columns)])
 
     @property
     def vertex_attributes(self) -> list[str]:
@@ -108,7 +107,7 @@ class ReplicaModel(Model[Lift]):
     def vertex_columns(self, runner: Runner) -> Callable[[Nodes], Mapping[str, Any]]:
         communities = Shared(self.source.column("nodes", "community"), runner)
         others = self.source.nodes.drop_columns("community")
-        columns = dict(zip(others.column_names, map(plain, others.columns), strict=True))
+        columns = dict(zip(others.column_names, map(unchunked, others.columns), strict=True))
         return partial(_vertex_columns, self.numbering.first_ids, self.scale, communities, columns)
 
     def places(self) -> Ints:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import TEXT, as_arrow, as_numpy, numpy_view, unchunked
 from chunglu_dask.choices import DIRECTED
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
@@ -14,9 +15,6 @@ from chunglu_dask.models.replica.adjacency import Numbers, SimpleGraph
 from chunglu_dask.models.replica.bundles import choose_crossings
 from chunglu_dask.models.replica.louvain import connected_parts, find_communities
 from chunglu_dask.readers import Communities, SourceGraph
-from chunglu_dask.readers.arrow import to_numpy
-from chunglu_dask.storage.parquet.arrow import as_arrow, as_numpy
-from chunglu_dask.weights.labels import plain
 
 #: The largest source that has been measured. Bundles' numbers would overflow at five times this.
 MAX_SOURCE_EDGES = 100_000_000
@@ -49,7 +47,7 @@ class ReplicaSource(NamedTuple):
 
     def column(self, table: str, name: str) -> Any:
         """Return one of our own columns, as NumPy's."""
-        return to_numpy(plain(getattr(self, table)[name]))
+        return numpy_view(unchunked(getattr(self, table)[name]))
 
     @property
     def ends(self) -> tuple[Numbers, Numbers]:
@@ -80,7 +78,7 @@ def lay_out(
     )
     nodes = {"community": parts.astype(np.int64)}
     if given:
-        names = given.names.cast(pa.large_string()).take(as_arrow(given.codes))
+        names = given.names.cast(TEXT).take(as_arrow(given.codes))
         nodes = {"community": _numbered_as_given(parts, given), "community_name": names}
     bundles, is_cycle, joins_largest = choose_crossings(simple, parts)
     src, dst = graph.edges.T.astype(np.int32, order="C")

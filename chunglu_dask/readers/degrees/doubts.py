@@ -8,8 +8,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Floats
+from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import warn
-from chunglu_dask.readers.arrow import to_numpy
 from chunglu_dask.readers.doubts import ROWS_FOR_A_PATTERN, Doubt, Finding
 from chunglu_dask.readers.labels import as_integers
 from chunglu_dask.readers.names import endpoint_columns, konect_kind, plain
@@ -107,7 +107,7 @@ def counts_by_key(table: Table) -> Finding | None:
     integers, values = as_integers(table.read([0]).columns[0]), _floats(table, 1)
     if integers is None or (values % 1).any():
         return None
-    keys, rows = to_numpy(integers), len(values)
+    keys, rows = numpy_view(integers), len(values)
     # No node has as many neighbours as there are nodes, under either reading.
     if keys.min() < 0 or keys.max() >= values.sum() or _lists_nodes(keys.astype(float), values):
         return None

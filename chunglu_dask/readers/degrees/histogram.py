@@ -8,9 +8,9 @@ from typing import Unpack
 import numpy as np
 
 from chunglu_dask.arrays import Floats
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, warn
-from chunglu_dask.readers.arrow import from_numpy
 from chunglu_dask.readers.degrees.doubts import (
     HISTOGRAM_DOUBTS,
     Numbers,
@@ -91,7 +91,7 @@ def _with_positions(source: Source, settings: ReadSettings) -> Table:
         counts = to_floats(values, where, "count", narrow.style)
         if not asked:
             _doubt_positions(narrow, counts)
-        data = Batch([from_numpy(np.arange(len(counts))), from_numpy(counts)], where)
+        data = Batch([as_arrow(np.arange(len(counts))), as_arrow(counts)], where)
         title = narrow.names[column] if narrow.names else "count"
         table = MemoryTable(table.name, table.description, [_POSITION, title], data, ["number"] * 2)
         table.keyed, table.comment_lines = True, narrow.comment_lines

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from chunglu_dask.buffers import numpy_view, unchunked
 from chunglu_dask.errors import MAX_NODES, InputError, whole_number
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import first_null, is_number, to_numpy
+from chunglu_dask.readers.arrow import first_null, is_number
 from chunglu_dask.readers.labels import labels_of_objects, require_distinct
 from chunglu_dask.readers.names import role
 from chunglu_dask.storage.location import redact
@@ -47,7 +48,7 @@ def as_weights_object(value: Any) -> Weights:
     if is_instance(value, "pandas", "Series"):
         return _from_series(value)
     if isinstance(value, pa.Array | pa.ChunkedArray):
-        return from_array(_from_arrow(value))
+        return from_array(_from_arrow(unchunked(value)))
     if isinstance(value, Mapping):
         return _labelled(list(value), list(value.values()))
     if isinstance(value, range):
@@ -108,15 +109,11 @@ def _from_range(values: range) -> Any:
 
 
 def _from_arrow(values: Any) -> Any:
-    if isinstance(values, pa.ChunkedArray):
-        values = values.combine_chunks()
     if (gap := first_null(values)) is not None:
         raise InputError(f"{position(gap)}: the weight is missing.")
-    return (
-        to_numpy(values.cast(pa.float64(), safe=False))
-        if is_number(values.type)
-        else values.to_pylist()
-    )
+    if is_number(values.type):
+        return numpy_view(values.cast(pa.float64(), safe=False))
+    return values.to_pylist()
 
 
 def _from_series(series: Any) -> Weights:

@@ -6,9 +6,10 @@ from typing import Literal, NamedTuple, Unpack
 import numpy as np
 import pyarrow as pa
 
+from chunglu_dask.buffers import TEXT
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import TEXT, as_text, is_empty
+from chunglu_dask.readers.arrow import as_text, is_empty
 from chunglu_dask.readers.degrees.doubts import (
     TABLE_DOUBTS,
     WEIGHT_DOUBTS,

@@ -11,7 +11,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from chunglu_dask.arrays import Ints
-from chunglu_dask.readers.arrow import as_text, is_number, join, matches, take, to_numpy
+from chunglu_dask.buffers import numpy_view
+from chunglu_dask.readers.arrow import as_text, is_number, join, matches, take
 from chunglu_dask.readers.degrees.doubts import looks_like_histogram
 from chunglu_dask.readers.doubts import ROWS_FOR_A_PATTERN, Doubt, Finding
 from chunglu_dask.readers.graphs.ends import Ends
@@ -72,12 +73,12 @@ class ColumnSample:
                 found[position] = values
             elif integers is not None and not (is_index and len(integers.unique()) == len(values)):
                 found[position] = integers
-        codes = to_numpy(join([as_text(v) for v in found.values()]).dictionary_encode().indices)
+        codes = numpy_view(join([as_text(v) for v in found.values()]).dictionary_encode().indices)
         self.rows = len(codes) // max(len(found), 1)
         self.columns: dict[int, IdColumn] = {}
         for index, (position, values) in enumerate(found.items()):
             own = codes[index * self.rows :][: self.rows]
-            steps = np.diff(to_numpy(values)) if is_number(values.type) else None
+            steps = np.diff(numpy_view(values)) if is_number(values.type) else None
             self.columns[position] = IdColumn(own.astype(np.int64), len(values.unique()), steps)
 
     def shared(self, pair: _Pair) -> int:
@@ -247,7 +248,7 @@ def other_table(guess: GuessedEnds) -> Finding | None:
                 True,
             )
     elif not ends.has_names and len(ends.pairs) == 1 and not table.names:
-        ids = to_numpy(ends.labels)
+        ids = numpy_view(ends.labels)
         if looks_like_histogram(ids[first], ids[second]):
             cure = f"use --histogram. If it lists edges, give {guess.keep}"
             return Finding(f"{table.name} looks like a histogram: {cure}.", True)
@@ -272,8 +273,8 @@ def joined_ids(guess: GuessedEnds) -> Finding | None:
     for own, other in (ends.used, ends.used[::-1]):
         candidates = np.flatnonzero(own & ~other)[:1000]
         parts = pc.split_pattern_regex(take(ends.labels, candidates), r"[\s,;:|]+")
-        inside = to_numpy(pc.is_in(parts.flatten(), take(ends.labels, other)))
-        holders = candidates[np.unique(to_numpy(parts.value_parent_indices())[inside])]
+        inside = numpy_view(pc.is_in(parts.flatten(), take(ends.labels, other)))
+        holders = candidates[np.unique(numpy_view(parts.value_parent_indices())[inside])]
         if len(holders) > max(3, len(candidates) / 3):
             cell, place = ends.example(np.arange(len(own)) == holders[0])
             return Finding(

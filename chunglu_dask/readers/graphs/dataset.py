@@ -7,9 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import TEXT, numpy_view
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import TEXT, join, take, to_numpy
+from chunglu_dask.readers.arrow import join, take
 from chunglu_dask.readers.attributes import LazyAttributes
 from chunglu_dask.readers.graphs import edges
 from chunglu_dask.readers.graphs.ends import compact
@@ -57,7 +58,7 @@ def dataset_graph(folder: Location, kind: str | None) -> SourceGraph:
         order, values = map(
             join, zip(*(rows.columns for rows in reader.vertices([name])), strict=True)
         )
-        return take(values, np.argsort(to_numpy(order)))
+        return take(values, np.argsort(numpy_view(order)))
 
     def edge_column(name: str) -> pa.Array:
         return join([rows[name] for rows in reader.edge_rows([name])])

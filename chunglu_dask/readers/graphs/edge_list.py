@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import warn
-from chunglu_dask.readers.arrow import as_text, matches, to_numpy
+from chunglu_dask.readers.arrow import as_text, matches
 from chunglu_dask.readers.doubts import weigh
 from chunglu_dask.readers.graphs.column_doubts import COLUMN_DOUBTS, ColumnSample, GuessedEnds
 from chunglu_dask.readers.graphs.edges import ARC, EDGE, MUTUAL, Rows, with_directions
@@ -222,4 +223,4 @@ def _with_gephi_types(rows: Rows, table: Table, kind: str | None) -> Rows:
     types = as_text(cells).dictionary_encode()
     # Gephi takes an edge of no known type for an arc.
     codes = [_DIRECTIONS[direction(word) or "directed"] for word in types.dictionary.to_pylist()]
-    return with_directions(rows, np.array(codes)[to_numpy(types.indices)], where, kind)
+    return with_directions(rows, np.array(codes)[numpy_view(types.indices)], where, kind)

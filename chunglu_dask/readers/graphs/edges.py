@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.buffers import TEXT, as_arrow
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import TEXT, from_numpy, join, take
+from chunglu_dask.readers.arrow import join, take
 from chunglu_dask.readers.graphs.source_graph import ListedEdges, ListedNodes, Pairs, SourceGraph
 from chunglu_dask.readers.options import ReadSettings
 from chunglu_dask.weights.checks import Where
@@ -68,7 +69,7 @@ def require_room(nodes: int, place: str) -> None:
 def numbered(nodes: int, first: int, place: str) -> pa.Array:
     """Return the labels of `nodes` nodes that are numbered from `first`."""
     require_room(nodes, place)
-    return from_numpy(np.arange(first, first + nodes, dtype=np.int64))
+    return as_arrow(np.arange(first, first + nodes, dtype=np.int64))
 
 
 def with_directions(rows: Rows, directions: NDArray[Any], where: Where, kind: str | None) -> Rows:

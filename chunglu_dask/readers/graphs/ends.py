@@ -10,18 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from chunglu_dask.buffers import TEXT, as_arrow, numpy_view
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import (
-    TEXT,
-    as_text,
-    from_numpy,
-    is_among,
-    matches,
-    take,
-    text_array,
-    to_numpy,
-)
+from chunglu_dask.readers.arrow import as_text, is_among, matches, take, text_array
 from chunglu_dask.readers.attributes import table_attributes
 from chunglu_dask.readers.graphs.edges import Rows, joined, numbered, used_at
 from chunglu_dask.readers.graphs.source_graph import ListedEdges, Pairs
@@ -88,8 +80,8 @@ class Ends:
         """Leave out `ids` with their rows, which are `what`. The others may then be integers."""
         labels, numbers = take(self.labels, ~ids), np.cumsum(~ids, dtype=np.int32) - 1
         if (integers := as_integers(labels)) is not None:
-            distinct, numbers[~ids] = np.unique(to_numpy(integers), return_inverse=True)
-            labels = from_numpy(distinct)
+            distinct, numbers[~ids] = np.unique(numpy_view(integers), return_inverse=True)
+            labels = as_arrow(distinct)
         kept = ((a, b, ~(ids[a] | ids[b])) for a, b in self.pairs)
         pairs = [(numbers[a[rows]], numbers[b[rows]]) for a, b, rows in kept if rows.any()]
         if not pairs:
@@ -129,7 +121,7 @@ def read_ends(table: Table, columns: EndColumns, settings: ReadSettings) -> Ends
         if ids.null_count or (integers := as_integers(ids)) is None:
             held.clear()
             return Ends(table, columns, settings, *_hash(map(as_text, alternating_ends())))
-        held.append(compact(to_numpy(integers)))
+        held.append(compact(numpy_view(integers)))
     if not held:
         raise InputError(f"{table.name} has no rows of data.")
     return Ends(table, columns, settings, *_number_integers(held))
@@ -169,9 +161,9 @@ def numbered_rows(
 def node_numbers(ids: pa.Array, where: Where, nodes: int, place: str) -> NDArray[Any]:
     """Return ids from 1 to `nodes`, as `place` declares them, as numbers from 0."""
     if (integers := as_integers(require_present(ids, where))) is not None:
-        wrong = (to_numpy(integers) < 1) | (to_numpy(integers) > nodes)
+        wrong = (numpy_view(integers) < 1) | (numpy_view(integers) > nodes)
         if not wrong.any():
-            return compact(to_numpy(integers) - 1)
+            return compact(numpy_view(integers) - 1)
     else:
         wrong = ~matches(ids.cast(TEXT), r"[1-9][0-9]{0,9}(\.0+)?")
     index = int(np.argmax(wrong))
@@ -203,7 +195,7 @@ def _number_integers(ends: list[NDArray[Any]]) -> tuple[pa.Array, list[Pairs]]:
     """Return the sorted ids, and the edges. `ends` alternates first and second ends."""
     low, high = min(int(ids.min()) for ids in ends), max(int(ids.max()) for ids in ends)
     if high - low > sum(map(len, ends)) // 2 + 2**20:
-        return _hash(from_numpy(ids.astype(np.int64)) for ids in _drain(ends))
+        return _hash(as_arrow(ids.astype(np.int64)) for ids in _drain(ends))
     used = np.zeros(high - low + 1, bool)
     for ids in ends:
         used[ids.astype(np.int64) - low] = True
@@ -212,7 +204,7 @@ def _number_integers(ends: list[NDArray[Any]]) -> tuple[pa.Array, list[Pairs]]:
     without_gaps = used.all()
     offsets = (ids.astype(np.int64) - low for ids in _drain(ends))
     renumbered = [ids.astype(np.int32) if without_gaps else numbers[ids] for ids in offsets]
-    return from_numpy(np.flatnonzero(used) + low), _paired(renumbered)
+    return as_arrow(np.flatnonzero(used) + low), _paired(renumbered)
 
 
 def _hash(ends: Iterable[pa.Array]) -> tuple[pa.Array, list[Pairs]]:
@@ -230,7 +222,7 @@ def _hash(ends: Iterable[pa.Array]) -> tuple[pa.Array, list[Pairs]]:
     distinct = _encode(held, codes) if waiting else held[0]
     order = pc.sort_indices(distinct)
     numbers = np.empty(len(distinct), np.int32)
-    numbers[to_numpy(order)] = np.arange(len(distinct), dtype=np.int32)
+    numbers[numpy_view(order)] = np.arange(len(distinct), dtype=np.int32)
     return distinct.take(order), _paired([numbers[chunk] for chunk in _drain(codes)])
 
 
@@ -238,7 +230,7 @@ def _encode(held: list[pa.Array], codes: list[NDArray[Any]]) -> pa.Array:
     """Add the codes of `held[1:]` to `codes`. The ids in `held[0]` come first, so keep theirs."""
     require_memory(2 * sum(ids.nbytes for ids in held), "Numbering the nodes")
     chunks = pa.chunked_array(held).dictionary_encode().chunks
-    codes += [to_numpy(chunk.indices).copy() for chunk in chunks[len(chunks) - len(held) + 1 :]]
+    codes += [numpy_view(chunk.indices).copy() for chunk in chunks[len(chunks) - len(held) + 1 :]]
     return chunks[-1].dictionary
 
 

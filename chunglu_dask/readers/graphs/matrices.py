@@ -10,17 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chunglu_dask.arrays import Floats
+from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import InputError, require
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import (
-    as_text,
-    from_numpy,
-    is_among,
-    join,
-    matches,
-    text_array,
-    to_numpy,
-)
+from chunglu_dask.readers.arrow import as_text, is_among, join, matches, number_array, text_array
 from chunglu_dask.readers.attributes import LazyAttributes
 from chunglu_dask.readers.degrees.doubts import ends_with_summary
 from chunglu_dask.readers.graphs.edges import Rows, numbered, require_room
@@ -69,7 +62,7 @@ def matrix_rows(matrix: Any, description: str, labels: _Labels, settings: ReadSe
             node_positions(right, sides[1])[across],
         )
         if is_square and len(left) == len(sides[0]):
-            nodes = ListedNodes(to_numpy(pc.sort_indices(left)).astype(np.int64))
+            nodes = ListedNodes(numpy_view(pc.sort_indices(left)).astype(np.int64))
         left, right = sides
     declared, pairs = "directed" if is_square else "bipartite", [(first, second)]
     forward, backward = distinct(first << 32 | second), distinct(second << 32 | first)
@@ -78,7 +71,7 @@ def matrix_rows(matrix: Any, description: str, labels: _Labels, settings: ReadSe
 
     def weights(_: str) -> pa.Array:
         indexable = matrix if isinstance(matrix, np.ndarray) else matrix.tocsr()
-        return from_numpy(np.asarray(indexable[down, across]).ravel())
+        return number_array(np.asarray(indexable[down, across]).ravel())
 
     names = ["weight"] if matrix.dtype.kind in "iuf" and len(down) else []
     edges = ListedEdges(lambda: (first, second), LazyAttributes(names, weights))

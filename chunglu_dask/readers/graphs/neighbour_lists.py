@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import from_numpy, matches
+from chunglu_dask.readers.arrow import matches
 from chunglu_dask.readers.doubts import Doubt, Finding, weigh
 from chunglu_dask.readers.graphs.edges import Rows
 from chunglu_dask.readers.graphs.matrices import MOST_UNNAMED_COLUMNS
@@ -152,7 +153,7 @@ _NOT_LISTS = (
 
 def repeated_node(found: Neighbours) -> Finding | None:
     """A node starts a second line."""
-    if not (repeat := first_repeat(from_numpy(found.heads))):
+    if not (repeat := first_repeat(as_arrow(found.heads))):
         return None
     place = found.lists.only(found.lists.places == 0).where(repeat[1])
     node = found.labels[found.heads[repeat[1]]].as_py()

@@ -6,8 +6,9 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from chunglu_dask.buffers import TEXT, as_arrow, numpy_view
 from chunglu_dask.errors import warn
-from chunglu_dask.readers.arrow import TEXT, from_numpy, is_among, matches, take, to_numpy
+from chunglu_dask.readers.arrow import is_among, matches, take
 from chunglu_dask.readers.doubts import Doubt, Finding
 from chunglu_dask.readers.graphs.edges import joined
 from chunglu_dask.readers.graphs.ends import Ends
@@ -65,7 +66,7 @@ def _are_numbers(ends: Ends) -> list[bool]:
 def _absent_ids(ends: Ends) -> NDArray[np.bool_]:
     if ends.has_names:
         return matches(ends.labels, MISSING if all(_are_numbers(ends)) else _NO_NAME)
-    return (to_numpy(ends.labels) < 0) & (ends.labels[:2].to_pylist() in ([-1, 0], [-1, 1]))
+    return (numpy_view(ends.labels) < 0) & (ends.labels[:2].to_pylist() in ([-1, 0], [-1, 1]))
 
 
 def two_tables(ends: Ends) -> Finding | None:
@@ -73,7 +74,7 @@ def two_tables(ends: Ends) -> Finding | None:
     # The first few rows rule out nearly every file, at little cost.
     for pairs in ([[ids[:_TOP_ROWS] for ids in ends.pairs[0]]], ends.pairs[:_TOP_BATCHES]):
         first, second = joined(pairs)
-        count = (first_repeat(from_numpy(first)) or (0, len(first)))[1]
+        count = (first_repeat(as_arrow(first)) or (0, len(first)))[1]
         if count < 3 or not np.isin([first[count:], second[count:]], first[:count]).all():
             return None
     if count == len(first) or not isinstance(ends.table, TextTable):
@@ -134,9 +135,9 @@ def stray_mark(ends: Ends) -> Finding | None:
     if not ends.has_names or not isinstance(ends.table, TextTable):
         return None
     cores = pc.utf8_trim(ends.labels, _STRAY)
-    if not (marked := ~to_numpy(pc.equal(cores, ends.labels))).any():
+    if not (marked := ~numpy_view(pc.equal(cores, ends.labels))).any():
         return None
-    codes = to_numpy(cores.dictionary_encode().indices)
+    codes = numpy_view(cores.dictionary_encode().indices)
     twins = marked & (np.bincount(codes)[codes] > 1) & matches(cores, ".+")
     is_sure = twins.sum() > 1 and twins.mean() >= _FEW
     if not is_sure and (numbers := twins & matches(cores, _WHOLE)).any():

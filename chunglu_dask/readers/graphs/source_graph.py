@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import as_arrow, numpy_view
 from chunglu_dask.choices import BIPARTITE
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import from_numpy, join, take, to_numpy
-from chunglu_dask.readers.attributes import NO_ATTRIBUTES, Attributes, as_arrow, as_objects
+from chunglu_dask.readers.arrow import join, take
+from chunglu_dask.readers.attributes import NO_ATTRIBUTES, Attributes, as_array, as_objects
 from chunglu_dask.readers.source import reading_faults
 from chunglu_dask.weights.containers import Weights
 
@@ -112,7 +113,7 @@ class SourceGraph:
         """Return each node's value, or null."""
         self._require(name, self.node_attribute_names, "nodes")
         with reading_faults(self.name):
-            return take(as_arrow(self.listed_nodes.attributes[name]), self.places)
+            return take(as_array(self.listed_nodes.attributes[name]), self.places)
 
     def node_objects(self, name: str) -> list[Any]:
         """Return each node's value as a Python object: the very one, if the source had it."""
@@ -126,7 +127,7 @@ class SourceGraph:
         self._require(name, self.edge_attribute_names, "edges")
         assert self._listed_edges
         with reading_faults(self.name):
-            return take(as_arrow(self._listed_edges.attributes[name]), self._first_rows)
+            return take(as_array(self._listed_edges.attributes[name]), self._first_rows)
 
     @cached_property
     def _first_rows(self) -> Ints:
@@ -137,11 +138,11 @@ class SourceGraph:
         forward = first << 32 | second
         backward = np.where(self._listed_edges.both_ways, second << 32 | first, forward)
         right = self.side_sizes[0] if self.kind == BIPARTITE else 0
-        wanted = from_numpy(self.edges[:, 0] << 32 | (self.edges[:, 1] - right))
-        found = pc.index_in(wanted, from_numpy(np.column_stack([forward, backward]).ravel()))
+        wanted = as_arrow(self.edges[:, 0] << 32 | (self.edges[:, 1] - right))
+        found = pc.index_in(wanted, as_arrow(np.column_stack([forward, backward]).ravel()))
         if found.null_count:
             raise InputError(f"{self.name} has changed since it was read.")
-        return to_numpy(found).astype(np.int64) // 2
+        return numpy_view(found).astype(np.int64) // 2
 
     def _require(self, name: str, known: list[str], owners: str) -> None:
         if name not in known:

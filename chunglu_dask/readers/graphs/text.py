@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import InputError, warn
-from chunglu_dask.readers.arrow import is_number, to_numpy
+from chunglu_dask.readers.arrow import is_number
 from chunglu_dask.readers.graphs import metis, neighbour_lists
 from chunglu_dask.readers.graphs.edge_list import table_rows
 from chunglu_dask.readers.graphs.edges import Rows, numbered, renumbered
@@ -114,7 +115,7 @@ def _with_isolated_nodes(rows: Rows, nodes: int, line: int, name: str) -> Rows:
         )
     if len(labels) == nodes:
         return rows
-    ids = to_numpy(labels) if is_number(labels.type) else np.array([-1])
+    ids = numpy_view(labels) if is_number(labels.type) else np.array([-1])
     base = int(ids[0] > 0)
     if ids[0] < 0 or ids[-1] >= nodes + base or nodes > 2 * len(labels) + 10:
         warn(

@@ -8,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import take, text_array, to_numpy
+from chunglu_dask.readers.arrow import take, text_array
 from chunglu_dask.readers.attributes import Attributes, as_objects
 from chunglu_dask.readers.graphs.edges import Rows, with_directions
 from chunglu_dask.readers.graphs.source_graph import ListedEdges, ListedNodes
@@ -37,7 +38,7 @@ class Network(NamedTuple):
 
     def rows(self, name: str, kind: str | None) -> Rows:
         """Number the nodes in the order of their labels, on each side if there are two."""
-        order = to_numpy(pc.sort_indices(self.labels)).astype(np.int64)
+        order = numpy_view(pc.sort_indices(self.labels)).astype(np.int64)
         first, second = self.ends[::2], self.ends[1::2]
         declared = {None: None, True: "directed", False: "undirected"}[self.directed]
         sides = [order]

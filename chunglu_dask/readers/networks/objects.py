@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from chunglu_dask.readers.arrow import from_numpy
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.readers.attributes import LazyAttributes, of_records
 from chunglu_dask.readers.degrees.objects import is_instance
 from chunglu_dask.readers.graphs.edge_list import table_rows
@@ -62,5 +62,5 @@ def _network(graph: Any) -> Network | None:
         ends = ids.searchsorted(np.fromiter(chain.from_iterable(graph.iterEdges()), np.int64))
         names = ["weight"] * graph.isWeighted()
         of_edges = LazyAttributes(names, lambda _: [w for *_, w in graph.iterEdgesWeights()])
-        return Network("a NetworKit graph", from_numpy(ids), ends, graph.isDirected(), {}, of_edges)
+        return Network("a NetworKit graph", as_arrow(ids), ends, graph.isDirected(), {}, of_edges)
     return None

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from chunglu_dask.buffers import TEXT, as_arrow
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import TEXT, from_numpy, join, matches, take
+from chunglu_dask.readers.arrow import join, matches, take
 from chunglu_dask.readers.attributes import LazyAttributes, from_text, of_records
 from chunglu_dask.readers.graphs.edges import ARC, EDGE, Rows, require_room
 from chunglu_dask.readers.graphs.ends import node_numbers
@@ -163,5 +164,5 @@ def _edges(section: Section, name: str, nodes: int, left: int | None, place: str
     if (short := found.lengths < 2).any():
         raise InputError(f"{heads.where(int(np.argmax(short)))}: the edge has only one end.")
     weighted = found.only((found.places == 2) & matches(found.cells, NUMBER))
-    rows = pc.index_in(from_numpy(heads.lines), from_numpy(weighted.lines))
+    rows = pc.index_in(as_arrow(heads.lines), as_arrow(weighted.lines))
     return (numbers(heads), numbers(found.only(found.places == 1))), weighted.cells.take(rows)

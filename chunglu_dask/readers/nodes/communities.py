@@ -8,16 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import TEXT, numpy_view, unchunked
 from chunglu_dask.errors import InputError, warn
-from chunglu_dask.readers.arrow import (
-    TEXT,
-    as_text,
-    from_numpy,
-    matches,
-    take,
-    text_array,
-    to_numpy,
-)
+from chunglu_dask.readers.arrow import as_text, matches, number_array, take, text_array
 from chunglu_dask.readers.degrees.objects import collect, is_instance
 from chunglu_dask.readers.doubts import Doubt, Finding, weigh
 from chunglu_dask.readers.graphs.edges import numbered
@@ -67,7 +60,7 @@ def read_communities(
         labels, table = graph.labels.read(0, len(graph)), ListedNodes()
         labels = labels if labels.type == pa.int64() else labels.cast(TEXT)
     elif is_numbers and source.shape == (len(graph),):
-        names, codes = number_ids(from_numpy(source))  # nothing is in doubt, so spare the text
+        names, codes = number_ids(number_array(source))  # nothing is in doubt, so spare the text
         return Communities(codes, names)
     else:
         labels, table = numbered(len(graph), 0, "The graph"), ListedNodes()
@@ -135,14 +128,14 @@ def _object_members(source: Any) -> Members:
         nodes = labels_of_objects([node for node, _ in pairs])
         return Members(nodes, _names([community for _, community in pairs]))
     if isinstance(source, pa.Array | pa.ChunkedArray):
-        return Members(None, source if isinstance(source, pa.Array) else source.combine_chunks())
+        return Members(None, unchunked(source))
     if not isinstance(source, Iterable) or getattr(source, "ndim", 1) != 1:
         raise InputError(
             f"The communities are of type {type(source).__name__}. Give a file, a mapping or "
             "Series by node, a list with one for each node, or the name of a node attribute."
         )
     if isinstance(source, np.ndarray) and source.dtype.kind in "iuf":
-        return Members(None, from_numpy(source))
+        return Members(None, number_array(source))
     items = collect(source, "communities")
     if items and all(isinstance(item, list | set | frozenset) for item in items):
         return _object_members(dict(enumerate(items)))
@@ -159,7 +152,7 @@ def _vertex_sets(members: Members, listed: pa.Array) -> Members:
     """Take sets that hold each place once for places, as igraph lists a clustering."""
     if members.nodes is None or members.nodes.type != pa.int64():
         return members
-    if not np.array_equal(np.sort(to_numpy(members.nodes)), np.arange(len(listed))):
+    if not np.array_equal(np.sort(numpy_view(members.nodes)), np.arange(len(listed))):
         return members
     _doubt_places(listed, "The communities are taken to hold vertex indices, not names")
     return Members(listed.take(members.nodes), members.communities)
@@ -167,7 +160,7 @@ def _vertex_sets(members: Members, listed: pa.Array) -> Members:
 
 def _doubt_places(listed: pa.Array, reading: str) -> None:
     """Warn if the nodes' ids could be places as well, but are not their own."""
-    if listed.type == TEXT or (np.diff(ids := to_numpy(listed)) == 1).all():
+    if listed.type == TEXT or (np.diff(ids := numpy_view(listed)) == 1).all():
         return
     if ids.min() in (0, 1) and ids.max() == ids.min() + len(ids) - 1:
         warn(f"{reading}. To leave no doubt, give each node with its community.")
@@ -203,7 +196,7 @@ def _nodes_in_order(
         return listed
     if labels.type != TEXT:
         # An edge list has no isolated nodes, but a list of communities has.
-        low, high = int(to_numpy(labels).min()), int(to_numpy(labels).max())
+        low, high = int(numpy_view(labels).min()), int(numpy_view(labels).max())
         is_explained = count < len(labels) or high - low >= len(labels)
         if is_explained and (
             low == 0 or (low > 0 and count == high) or (low == 1 and count < high)

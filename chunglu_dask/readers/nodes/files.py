@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.errors import warn
-from chunglu_dask.readers.arrow import as_text, from_numpy, matches, take, text_array
+from chunglu_dask.readers.arrow import as_text, matches, take, text_array
 from chunglu_dask.readers.formats import open_table, sniff_format
 from chunglu_dask.readers.labels import as_integers, is_row_number, node_positions
 from chunglu_dask.readers.names import role, words
@@ -146,7 +147,7 @@ def _community_lines(lists: Lists, labels: pa.Array) -> Members | None:
     if is_node[~is_first].mean() < _NEARLY_ALL or covered(lists.cells, labels) <= 0.5:
         return None
     if is_node[is_first].any():
-        return Members(lists.cells, from_numpy(line))
+        return Members(lists.cells, as_arrow(line))
     return Members(others, take(heads, line[~is_first]))  # a line starts with its community's name
 
 

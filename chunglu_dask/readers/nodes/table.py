@@ -9,10 +9,11 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import BIPARTITE
 from chunglu_dask.errors import InputError, warn
-from chunglu_dask.readers.arrow import as_text, from_numpy, is_among, text_array
-from chunglu_dask.readers.attributes import as_arrow, table_attributes
+from chunglu_dask.readers.arrow import as_text, is_among, text_array
+from chunglu_dask.readers.attributes import as_array, table_attributes
 from chunglu_dask.readers.formats import open_table
 from chunglu_dask.readers.graphs.source_graph import SourceGraph
 from chunglu_dask.readers.labels import distinct, first_repeat, node_positions
@@ -126,7 +127,7 @@ def _lined_up(found: NodeColumns, graph: SourceGraph) -> pa.Table:
         on_left, on_right = node_positions(ids, labels[:left]), node_positions(ids, labels[left:])
         positions = np.where(np.array(sides), np.where(on_right < 0, -1, left + on_right), on_left)
     rows = np.flatnonzero(positions >= 0)
-    if repeat := first_repeat(from_numpy(positions[rows])):
+    if repeat := first_repeat(as_arrow(positions[rows])):
         first, second = (int(rows[index]) for index in repeat)
         raise InputError(
             f'{where(second)}: node "{ids[second].as_py()!s:.60}" is repeated; it is also at '
@@ -144,7 +145,7 @@ def _lined_up(found: NodeColumns, graph: SourceGraph) -> pa.Table:
     places = np.full(len(labels), -1)
     places[positions[rows]] = rows
     order = pa.array(places, mask=places < 0)
-    return pa.table({name: as_arrow(values).take(order) for name, values in attributes.items()})
+    return pa.table({name: as_array(values).take(order) for name, values in attributes.items()})
 
 
 def require_all_nodes(

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import from_numpy, text_array
+from chunglu_dask.readers.arrow import text_array
 from chunglu_dask.readers.names import role
 from chunglu_dask.readers.options import ReadSettings
 from chunglu_dask.readers.source import Source
@@ -174,7 +175,7 @@ def _as_text(value: Any) -> str:
 def _as_array(values: Sequence[Any]) -> pa.Array:
     types = set(map(type, values))
     if types == {float}:
-        return from_numpy(np.array(values, np.float64))
+        return as_arrow(np.array(values, np.float64))
     if types == {int} and -(2**63) <= min(values) <= max(values) < 2**63:
-        return from_numpy(np.array(values, np.int64))
+        return as_arrow(np.array(values, np.int64))
     return text_array([_as_text(value) for value in values])

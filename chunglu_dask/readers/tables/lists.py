@@ -9,9 +9,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Ints, run_starts
+from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import is_empty, join, matches, take, text_array, to_numpy
+from chunglu_dask.readers.arrow import is_empty, join, matches, take, text_array
 from chunglu_dask.readers.options import SPACES, ReadSettings
 from chunglu_dask.readers.tables.decoding import Text, lines_of
 from chunglu_dask.readers.tables.records import comment_marks, is_comment, split_rows
@@ -120,7 +121,7 @@ def split_lines(
             lists = pc.ascii_split_whitespace(lines)  # many times as fast
         else:
             lists = pc.split_pattern_regex(lines, re.escape(sep) if len(sep) == 1 else sep)
-        numbers = first_line + to_numpy(lists.value_parent_indices()).astype(np.int64)
+        numbers = first_line + numpy_view(lists.value_parent_indices()).astype(np.int64)
         cells = pc.utf8_trim_whitespace(lists.flatten())
     found = Lists(name, cells, numbers, numbers).only(~is_empty(cells))
     starts = np.repeat(run_starts(found.lines), found.lengths)

@@ -10,7 +10,7 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from chunglu_dask.errors import MAX_NODES, InputError
-from chunglu_dask.readers.arrow import from_numpy, text_array
+from chunglu_dask.readers.arrow import number_array, text_array
 from chunglu_dask.readers.options import ReadSettings
 from chunglu_dask.readers.source import Source, damage_reported
 from chunglu_dask.readers.tables.dialect import MAX_COLUMNS
@@ -76,7 +76,7 @@ class NpyTable(Table):
             for start in range(0, self._rows, step):
                 columns = self._columns(stream, wanted, start, min(step, self._rows - start))
                 arrays = [
-                    text_array(c.tolist()) if c.dtype.kind == "U" else from_numpy(c)
+                    text_array(c.tolist()) if c.dtype.kind == "U" else number_array(c)
                     for c in columns
                 ]
                 yield Batch(arrays, row_namer(self.name, "position", start))

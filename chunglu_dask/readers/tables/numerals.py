@@ -9,8 +9,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Floats
+from chunglu_dask.buffers import TEXT, numpy_view
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import TEXT, first_null, is_empty, is_number, matches, to_numpy
+from chunglu_dask.readers.arrow import first_null, is_empty, is_number, matches
 from chunglu_dask.weights.checks import Where
 
 #: Marks that only ever group digits: spaces of three widths, apostrophes, the underscore.
@@ -71,7 +72,7 @@ def are_zero(texts: pa.Array) -> NDArray[np.bool_]:
     """Tell which numbers are 0 from their text, which is quicker than parsing them."""
     rest = pc.ascii_ltrim(texts, "+-0.")
     is_exponent = pc.or_(pc.starts_with(rest, "e"), pc.starts_with(rest, "E"))
-    return np.where(is_empty(rest), True, to_numpy(is_exponent))
+    return np.where(is_empty(rest), True, numpy_view(is_exponent))
 
 
 def to_floats(values: pa.Array, where: Where, noun: str, style: NumberStyle) -> Floats:
@@ -79,14 +80,14 @@ def to_floats(values: pa.Array, where: Where, noun: str, style: NumberStyle) -> 
     if (gap := first_null(values)) is not None:
         raise InputError(f"{where(gap)}: the {noun} is missing.")
     if is_number(values.type):
-        return to_numpy(values.cast(pa.float64(), safe=False))
+        return numpy_view(values.cast(pa.float64(), safe=False))
     texts = values.cast(TEXT)
     if matches(texts, "[0-9]+").all():
-        return to_numpy(texts.cast(pa.float64()))
+        return numpy_view(texts.cast(pa.float64()))
     texts = pc.replace_substring(texts, "\u2212", "-")
     decimal = _decimal_mark(texts, where, noun, style)
     digits = pc.replace_substring_regex(texts, rf"[^0-9a-zA-Z+\-{decimal}]", "")
-    return to_numpy(pc.replace_substring(digits, decimal, ".").cast(pa.float64()))
+    return numpy_view(pc.replace_substring(digits, decimal, ".").cast(pa.float64()))
 
 
 def with_grouping_of(values: pa.Array, numbers: Floats, style: NumberStyle) -> NumberStyle:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from chunglu_dask.buffers import as_arrow, unchunked
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
-from chunglu_dask.readers.arrow import from_numpy, text_array
-from chunglu_dask.readers.attributes import as_arrow, of_records
+from chunglu_dask.readers.arrow import number_array, text_array
+from chunglu_dask.readers.attributes import as_array, of_records
 from chunglu_dask.readers.degrees.objects import collect, is_instance
 from chunglu_dask.readers.labels import labels_of_objects
 from chunglu_dask.readers.tables.dialect import MAX_COLUMNS
@@ -73,7 +74,7 @@ def _columns_of(items: list[Any]) -> tuple[list[Any], list[str] | None]:
     # NetworkX's views add a key and the attributes to the two ends.
     attributes = of_records(lambda: (item[-1] for item in items))
     names = ["source", "target", *attributes] if attributes else None
-    return [*columns[:2], *map(as_arrow, attributes.values())], names
+    return [*columns[:2], *map(as_array, attributes.values())], names
 
 
 def _table(columns: Sequence[Any], names: list[str] | None, name: str, description: str) -> Table:
@@ -97,11 +98,11 @@ def _as_ids(values: Any) -> pa.Array:
     if hasattr(values, "__array__"):
         values = np.asarray(values)
         if values.dtype.kind in "biuf":
-            return from_numpy(values)
+            return number_array(values)
         values = values.tolist()
     if all(isinstance(item, float | int | np.number) for item in values):
         if any(isinstance(item, float | np.floating) for item in values):
-            return from_numpy(np.array(values, np.float64))
+            return as_arrow(np.array(values, np.float64))
         return labels_of_objects(values)
     return text_array(["" if item is None or item != item else str(item) for item in values])
 
@@ -162,4 +163,4 @@ def _from_pandas(series: Any) -> pa.Array:
         values = None
     if values is None or pa.types.is_nested(values.type):
         values = pa.array([str(item) for item in series], mask=series.isna().to_numpy())
-    return values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+    return unchunked(values)

@@ -10,8 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from chunglu_dask.buffers import TEXT, as_arrow
 from chunglu_dask.errors import InputError, warn
-from chunglu_dask.readers.arrow import TEXT, from_numpy, text_array
+from chunglu_dask.readers.arrow import text_array
 from chunglu_dask.readers.names import endpoint_columns, is_numbered_pair, role
 from chunglu_dask.readers.options import ReadSettings
 from chunglu_dask.readers.source import Source, damage_reported
@@ -154,7 +155,7 @@ def _folder_keys(part: Location | Source, root: str | None) -> dict[str, str]:
 def _repeated(value: str | None, rows: int) -> pa.Array:
     if value in (None, "__HIVE_DEFAULT_PARTITION__"):
         return pa.nulls(rows, TEXT)
-    return text_array([value]).take(from_numpy(np.zeros(rows, np.int32)))
+    return text_array([value]).take(as_arrow(np.zeros(rows, np.int32)))
 
 
 def _pandas_index(schema: pa.Schema) -> list[int]:

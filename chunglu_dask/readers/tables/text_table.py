@@ -12,8 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import is_empty, is_number, take, text_array, to_numpy
+from chunglu_dask.readers.arrow import is_empty, is_number, take, text_array
 from chunglu_dask.readers.options import SPACES, ReadSettings
 from chunglu_dask.readers.source import Source
 from chunglu_dask.readers.tables.decoding import (
@@ -224,7 +225,7 @@ def _trimmed(columns: list[pa.Array], padded: bool) -> list[pa.Array] | None:
 
 def _ragged_columns(data: bytes, sep: str, wanted: Sequence[int]) -> list[pa.Array]:
     cells = pc.split_pattern(lines_of(data), sep)
-    starts = to_numpy(cells.offsets)
+    starts = numpy_view(cells.offsets)
     if np.diff(starts).min() <= max(wanted):
         return []
     return [take(cells.values, starts[:-1] + column) for column in wanted]

@@ -7,12 +7,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from chunglu_dask.buffers import as_numpy
 from chunglu_dask.choices import BIPARTITE, DIRECTED, UNDIRECTED
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.export.lines import Texts
 from chunglu_dask.storage.export.names import NAMED_ROWS, Speller, joined, texts_by_id
 from chunglu_dask.storage.export.request import INT32_LIMIT, Request, with_whole_weights
-from chunglu_dask.storage.parquet.arrow import as_numpy
 from chunglu_dask.storage.reader import EdgeBatch
 
 logger = logging.getLogger("chunglu_dask")

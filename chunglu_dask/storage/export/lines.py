@@ -10,6 +10,7 @@ from llvmlite import ir
 from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Floats, Ints, frozen
+from chunglu_dask.buffers import text_buffers
 from chunglu_dask.compiler import inline, kernel, prefetch
 
 Bytes = NDArray[np.uint8]
@@ -39,10 +40,8 @@ class Texts(NamedTuple):
     @classmethod
     def of(cls, strings: pa.Array) -> "Texts":
         """View Arrow strings that have no null."""
-        strings = strings.cast(pa.large_string())
-        _, offsets, data = strings.buffers()
-        ends = np.frombuffer(offsets, np.int64)[strings.offset : strings.offset + len(strings) + 1]
-        return cls(np.frombuffer(data or b"", np.uint8), ends[:-1], ends[1:])
+        data, bounds = text_buffers(strings)
+        return cls(data, bounds[:-1], bounds[1:])
 
     def take(self, rows: Ints) -> "Texts":
         """Return some of the texts, in any order, without copying one."""

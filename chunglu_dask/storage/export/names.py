@@ -9,12 +9,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from chunglu_dask.buffers import TEXT, as_numpy
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.storage.export.lines import Texts
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.text import id_ranges
-from chunglu_dask.storage.export.values import as_text, is_number
-from chunglu_dask.storage.parquet.arrow import as_numpy
+from chunglu_dask.storage.export.values import needs_no_quotes, spelled
 from chunglu_dask.storage.scratch import scratch_folder
 
 #: Rows with names or other text are formatted in smaller blocks, since a text may be long.
@@ -56,7 +56,7 @@ def _zeros(path: Path, count: int) -> Any:
 def joined(*parts: Any) -> pa.Array:
     """Join strings and columns, row by row. A row with a null is null."""
     texts = (pa.scalar(part) if isinstance(part, str) else part for part in (*parts, ""))
-    return pc.binary_join_element_wise(*(text.cast(pa.large_string()) for text in texts))
+    return pc.binary_join_element_wise(*(text.cast(TEXT) for text in texts))
 
 
 class Speller:
@@ -73,22 +73,24 @@ class Speller:
         """Return each vertex's label, or a stand-in that can't be taken for a number."""
         labels = vertices.column("label")
         self._note("nodes that have no label are named like id:7", labels.null_count)
-        names = pc.coalesce(as_text(labels), joined("id:", vertices.column("id")))
+        names = pc.coalesce(spelled(labels), joined("id:", vertices.column("id")))
         if not self._separator:
             return _as_words(names)
-        return names if is_number(labels.type) else self._quoted(names)
+        return names if needs_no_quotes(labels.type) else self._quoted(names)
 
     def further_cells(self, columns: pa.RecordBatch) -> list[Any]:
         """Return a separator and the cells of each column, to be joined. A null's cell is empty."""
         parts: list[Any] = []
         for values in columns.columns:
-            cells = as_text(values) if is_number(values.type) else self._quoted(as_text(values))
+            cells = (
+                spelled(values) if needs_no_quotes(values.type) else self._quoted(spelled(values))
+            )
             parts += [self._separator or " ", pc.fill_null(cells, "")]
         return parts
 
     def header(self, ours: list[str], columns: list[str]) -> str:
         """Return the first line of a table."""
-        names = pa.array([*ours, *self.renamed(columns, ours)], pa.large_string())
+        names = pa.array([*ours, *self.renamed(columns, ours)], TEXT)
         cells = pc.if_else(pc.match_substring_regex(names, r"^\w+$"), names, self._quoted(names))
         return (self._separator or " ").join(cells.to_pylist()) + "\n"
 
@@ -105,17 +107,17 @@ class Speller:
 
     def for_xml(self, values: pa.Array) -> pa.Array:
         """Return the content of an element, or of an attribute in double quotes."""
-        if is_number(values.type):
-            return as_text(values)
+        if needs_no_quotes(values.type):
+            return spelled(values)
         why = "control characters, which XML can't hold, are replaced with U+FFFD"
-        values = self._replace(as_text(values), _NOT_XML, "\ufffd", why)
+        values = self._replace(spelled(values), _NOT_XML, "\ufffd", why)
         for character, entity in _ENTITIES.items():
             values = pc.replace_substring(values, character, entity)
         return values
 
     def for_xml_ids(self, vertices: pa.RecordBatch) -> pa.Array:
         """Return labels as attributes that must tell the nodes apart, and so can't be changed."""
-        labels = vertices.column("label").cast(pa.large_string())
+        labels = vertices.column("label").cast(TEXT)
         if labels.null_count or pc.match_substring_regex(labels, _NOT_XML).true_count:
             raise InputError(
                 "Some labels are missing or have control characters, and can't be GraphML's ids. "

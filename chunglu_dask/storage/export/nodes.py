@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import as_arrow, as_numpy
 from chunglu_dask.choices import BIPARTITE
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.export.lines import Texts
@@ -15,7 +16,6 @@ from chunglu_dask.storage.export.names import NAMED_ROWS, Speller, joined, texts
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.sorting import sorted_rows
 from chunglu_dask.storage.export.text import id_ranges
-from chunglu_dask.storage.parquet.arrow import as_arrow, as_numpy
 from chunglu_dask.storage.reader import EdgeBatch
 
 #: The formats whose ids count from 1.

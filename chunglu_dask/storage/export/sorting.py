@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from chunglu_dask.buffers import as_numpy
 from chunglu_dask.errors import RunError, require
 from chunglu_dask.storage.export.request import Request
-from chunglu_dask.storage.parquet.arrow import as_numpy
 from chunglu_dask.storage.reader import EdgeBatch
 from chunglu_dask.storage.scratch import scratch_folder
 

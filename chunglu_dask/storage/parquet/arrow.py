@@ -4,11 +4,11 @@ import contextlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.parquet.options import WriteOptions
 
@@ -86,21 +86,3 @@ def parquet_writer(
         ) as writer,
     ):
         yield writer
-
-
-def as_numpy(values: pa.Array) -> Any:
-    """Take over the memory of numbers that were just decoded. Nulls and text are refused.
-
-    `to_numpy` would import pandas, which is slow.
-    """
-    dtype, data = np.from_dlpack(values).dtype, values.buffers()[1] or b""
-    numbers = np.frombuffer(data, dtype, len(values), values.offset * dtype.itemsize)
-    return numbers if numbers.flags.writeable else numbers.copy()
-
-
-def as_arrow(values: Any) -> pa.Array:
-    """View NumPy's numbers as an Arrow array; `pa.array` would import pandas, which is slow."""
-    if not isinstance(values, np.ndarray):
-        return values
-    buffer = pa.py_buffer(np.ascontiguousarray(values))
-    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])

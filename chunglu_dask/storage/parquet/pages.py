@@ -5,9 +5,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from chunglu_dask.buffers import as_numpy
 from chunglu_dask.storage.checksums import Checksum
 from chunglu_dask.storage.parquet import metadata
-from chunglu_dask.storage.parquet.arrow import as_numpy
 from chunglu_dask.storage.parquet.columns import DeltaPages, ValuePages
 from chunglu_dask.storage.parquet.direct import writing
 from chunglu_dask.storage.parquet.metadata import ColumnType

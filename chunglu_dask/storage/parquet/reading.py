@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from chunglu_dask.arrays import Ints
+from chunglu_dask.buffers import as_numpy
 from chunglu_dask.kernels.deltas import (
     SLACK_BYTES,
     decode_page,
@@ -16,7 +17,7 @@ from chunglu_dask.kernels.deltas import (
     most_bytes,
 )
 from chunglu_dask.storage.location import Location
-from chunglu_dask.storage.parquet.arrow import as_numpy, read_row_groups
+from chunglu_dask.storage.parquet.arrow import read_row_groups
 from chunglu_dask.storage.parquet.metadata import DELTA_BINARY_PACKED, read_page_header
 from chunglu_dask.storage.parquet.options import PAGE_ROWS
 

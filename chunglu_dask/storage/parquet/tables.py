@@ -5,11 +5,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
 
+from chunglu_dask.buffers import unchunked
 from chunglu_dask.errors import InputError
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.parquet.arrow import UNREADABLE, parquet_writer
 from chunglu_dask.storage.parquet.options import ROW_GROUP_ROWS, WriteOptions
-from chunglu_dask.weights.labels import label_digest, plain
+from chunglu_dask.weights.labels import label_digest
 
 
 def write_table(table: pa.Table, options: WriteOptions, path: str) -> dict[str, int]:
@@ -31,7 +32,7 @@ def read_table(file: Location) -> pa.Table:
 def table_digest(table: pa.Table) -> str:
     """Hash a table's names, types and values, however Arrow happens to lay them out."""
     digest = xxhash.xxh3_64()
-    for name, column in zip(table.column_names, map(plain, table.columns), strict=True):
+    for name, column in zip(table.column_names, map(unchunked, table.columns), strict=True):
         is_text = column.type in (pa.string(), pa.large_string())
         digest.update(f"{name!r} {'text' if is_text else column.type} {len(column)}".encode())
         if column.null_count:

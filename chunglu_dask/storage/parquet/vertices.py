@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from chunglu_dask.storage.parquet.arrow import as_arrow, write_with_arrow
+from chunglu_dask.buffers import as_arrow
+from chunglu_dask.storage.parquet.arrow import write_with_arrow
 from chunglu_dask.storage.parquet.options import PAGE_ROWS, ROW_GROUP_ROWS, WriteOptions
 from chunglu_dask.storage.parquet.pages import suits_pages, write_pages
 

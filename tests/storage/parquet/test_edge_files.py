@@ -15,6 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import chunglu_dask as cl
+from chunglu_dask.buffers import as_numpy
 from chunglu_dask.storage.checksums import checksum
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.parquet import (
@@ -28,7 +29,7 @@ from chunglu_dask.storage.parquet import (
     reading,
     write_edges,
 )
-from chunglu_dask.storage.parquet.arrow import UNREADABLE, as_numpy, read_arrays
+from chunglu_dask.storage.parquet.arrow import UNREADABLE, read_arrays
 
 LAYOUTS = [{}, {"compression": "zstd"}, {"encoding": "plain"}]
 READERS = {

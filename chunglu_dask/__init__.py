@@ -1,9 +1,9 @@
 """Random graphs with given degrees and billions of edges, on a laptop or a Dask cluster."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from chunglu_dask.errors import CapWarning, InputError, RunError
+from chunglu_dask.lazy import importer
 from chunglu_dask.versions import __version__
 
 if TYPE_CHECKING:
@@ -96,8 +96,4 @@ def __dir__() -> list[str]:
 
 
 if not TYPE_CHECKING:  # or type checkers would accept any name
-
-    def __getattr__(name: str) -> Any:
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    __getattr__ = importer(__name__, _HOMES)

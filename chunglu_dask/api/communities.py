@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
+from chunglu_dask import readers
 from chunglu_dask.api.graph import checked_seed
 from chunglu_dask.api.independent import IndependentEdgeGraph
 from chunglu_dask.api.kinds import (
@@ -28,7 +29,7 @@ from chunglu_dask.models.communities.ordering import MAX_NODES, Codes
 from chunglu_dask.models.communities.planted.model import PlantedModel
 from chunglu_dask.models.communities.planted.sizes import DEFAULT_EXPONENT
 from chunglu_dask.models.sides import Sides
-from chunglu_dask.readers import GraphOptions, read_communities
+from chunglu_dask.readers import GraphOptions
 from chunglu_dask.weights.checks import as_weights, show
 
 
@@ -319,7 +320,7 @@ def _blocks(
 def _read_communities(
     source: Any, weights: Any, column: str | int | None, **options: Any
 ) -> tuple[Codes, pa.Array]:
-    codes, names = read_communities(source, weights, column, **options)
+    codes, names = readers.read_communities(source, weights, column, **options)
     as_type = pa.int64() if pa.types.is_integer(names.type) else TEXT
     return codes.astype(np.int32), names.cast(as_type)
 

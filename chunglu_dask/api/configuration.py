@@ -6,6 +6,7 @@ from typing import Any, Self, Unpack
 import numpy as np
 import pyarrow as pa
 
+from chunglu_dask import readers
 from chunglu_dask.api.graph import checked_seed
 from chunglu_dask.api.kinds import (
     CommonOptions,
@@ -34,7 +35,6 @@ from chunglu_dask.models.configuration.model import Configuration, PreservingCon
 from chunglu_dask.models.configuration.preserved import Preserved
 from chunglu_dask.models.configuration.rounding import with_laws_rounded
 from chunglu_dask.models.sides import Sides
-from chunglu_dask.readers import SourceGraph, read_communities
 
 _MOST_ROUNDS = 10**9
 
@@ -130,7 +130,7 @@ class ConfigurationModel(DegreeGraph):
     @staticmethod
     def _model_of(
         sides: Sides,
-        source: SourceGraph | None = None,
+        source: "readers.SourceGraph | None" = None,
         file_options: Mapping[str, Any] | None = None,
         *,
         seed: int | None = None,
@@ -175,7 +175,7 @@ class ConfigurationModel(DegreeGraph):
 
 
 def _check_preserve(
-    preserve: str, source: SourceGraph | None, communities: Any, repeats: str, scale: int
+    preserve: str, source: "readers.SourceGraph | None", communities: Any, repeats: str, scale: int
 ) -> None:
     chosen = f'preserve="{one_of("preserve", preserve, PRESERVED)}"'
     if preserve != COMMUNITIES and communities is not None:
@@ -207,12 +207,15 @@ def _check_preserve(
 
 
 def _vertex_columns(
-    communities: Any, source: SourceGraph, column: str | int | None, options: Mapping[str, Any]
+    communities: Any,
+    source: "readers.SourceGraph",
+    column: str | int | None,
+    options: Mapping[str, Any],
 ) -> pa.Table:
     """Return the columns of the vertices, as a block model has them."""
     if communities is None:
         return pa.table({})
-    codes, names = read_communities(communities, source, column, **options)
+    codes, names = readers.read_communities(communities, source, column, **options)
     if pa.types.is_integer(names.type):
         return pa.table({"community": names.cast(pa.int64()).take(codes)})
     spelled = names.cast(pa.large_string()).take(codes)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any, NoReturn, Self, TypedDict, Unpack
 
+from chunglu_dask import readers
 from chunglu_dask.api.dataset import Dataset
 from chunglu_dask.api.graph import RandomGraph
 from chunglu_dask.errors import MAX_NODES, InputError, one_of, whole_number, yes_or_no
@@ -14,10 +15,8 @@ from chunglu_dask.models.sides import Sides
 from chunglu_dask.readers import (
     READ_OPTIONS,
     GraphOptions,
-    SourceGraph,
-    as_weights_object,
-    read_graph,
 )
+from chunglu_dask.weights.containers import Weights
 from chunglu_dask.weights.forgetting import histograms_of
 from chunglu_dask.weights.scaling import scaled
 
@@ -97,13 +96,13 @@ class DegreeGraph(RandomGraph):
         return made
 
 
-def read_source(source: Any, kind: str | None, options: Mapping[str, Any]) -> SourceGraph:
+def read_source(source: Any, kind: str | None, options: Mapping[str, Any]) -> "readers.SourceGraph":
     """Read a graph that a user gave, and say how it was read."""
     for name in options:
         one_of("The option", name, READ_OPTIONS)
     if isinstance(source, Dataset):
         source, options = source.path, {**source._reading_options(), **options}
-    graph = read_graph(source, kind, **options)
+    graph = readers.read_graph(source, kind, **options)
     if graph is not source:
         logger.info("%s", graph.reading)
     return graph
@@ -111,7 +110,7 @@ def read_source(source: Any, kind: str | None, options: Mapping[str, Any]) -> So
 
 def read_like(
     cls: Any, source: Any, kind: str | None, options: Mapping[str, Any]
-) -> tuple[SourceGraph, dict[str, Any]]:
+) -> tuple["readers.SourceGraph", dict[str, Any]]:
     """Read `source` with those `options` that are for reading.
 
     Return what is kept of it, and the options that are for the model.
@@ -126,11 +125,11 @@ def read_like(
     return kept_of(graph, options), {k: v for k, v in options.items() if k in own}
 
 
-def kept_of(graph: SourceGraph, options: Mapping[str, Any]) -> SourceGraph:
+def kept_of(graph: "readers.SourceGraph", options: Mapping[str, Any]) -> "readers.SourceGraph":
     """Return `graph`, or with `forget_ids` one that has nothing but its histogram."""
     if not yes_or_no("forget_ids", options.get("forget_ids")):
         return graph
-    return SourceGraph(
+    return readers.SourceGraph(
         graph.kind,
         name="the histogram",
         reading="Only the histogram is kept.",
@@ -157,7 +156,9 @@ def beside_the_source(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def sides_of(kind: str, *weights: Any) -> Sides:
     """Return each side's weights, which may be in any form."""
-    return Sides(kind, [as_weights_object(side) for side in weights])
+    return Sides(
+        kind, [w if isinstance(w, Weights) else readers.as_weights_object(w) for w in weights]
+    )
 
 
 def scaled_sides(sides: Sides, scale: int) -> Sides:

@@ -19,7 +19,7 @@ from numba.core import codegen, compiler, registry
 from numba.core.imputils import lower_builtin
 from numba.core.typing import templates
 
-from chunglu_dask.compiler.cache import cache_for
+from chunglu_dask.compiler.cache import KernelCache
 from chunglu_dask.compiler.intrinsics import prefetch as prefetch
 from chunglu_dask.compiler.shortcuts import (
     KernelLibrary,
@@ -40,7 +40,7 @@ watchers: list[Callable[[float], None]] = []
 def kernel(function: Function) -> Function:
     """Compile, and cache, a function that Python calls."""
     dispatcher = numba.njit(function, pipeline_class=_Compiler, **_OPTIONS)
-    dispatcher._cache = cache_for(function)
+    dispatcher._cache = KernelCache(function)
     return cast(Function, dispatcher)
 
 

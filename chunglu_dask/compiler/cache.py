@@ -5,10 +5,9 @@ import functools
 import hashlib
 import os
 import pickle
-import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -52,9 +51,24 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-def cache_for(function: Callable[..., Any]) -> Any:
+class KernelCache:
+    """Opened at a kernel's first call, since a run calls few of those that it imports."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        # The folder is named now, while the source on disk is the one that was imported.
+        self._function, self._folder = function, _cache_folder()
+
+    @functools.cached_property
+    def _opened(self) -> Any:
+        return _open_cache(self._function, self._folder)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._opened, name)
+
+
+def _open_cache(function: Callable[..., Any], folder: str) -> Any:
     """Return the cache of a kernel, which keeps nothing if there is nowhere to write."""
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
         # Given a folder that it can't write to, numba would look for one that is not private.
         if numba.config.CACHE_DIR:
@@ -78,9 +92,8 @@ def _cache_folder() -> str:
     package = Path(__file__).parent.parent
     versions = __version__, sys.version, numba.__version__
     digest = hashlib.sha256(repr((str(package), versions, _cpu())).encode())
-    for source in sorted(package.rglob("*.py")):
-        text = source.read_bytes()
-        if re.search(rb"chunglu_dask\.compiler|from numba", text):
+    for text in _sources(str(package)):
+        if b"chunglu_dask.compiler" in text or b"from numba" in text:
             digest.update(text)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (
@@ -97,6 +110,16 @@ def _cache_folder() -> str:
         except OSError:
             continue
     return ""
+
+
+def _sources(folder: str) -> Iterator[bytes]:
+    """Yield the text of each module, in a fixed order. `Path.rglob` takes several times as long."""
+    for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
+        if entry.name.endswith(".py"):
+            with open(entry, "rb", buffering=0) as file:
+                yield file.readall()
+        elif entry.name != "__pycache__" and entry.is_dir():
+            yield from _sources(entry.path)
 
 
 def _cpu() -> tuple[str, str]:

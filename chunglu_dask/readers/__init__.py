@@ -5,14 +5,31 @@ the dialect, the columns. Parsing follows that and guesses nothing. Then a table
 the guesses against all the rows.
 """
 
-from chunglu_dask.readers.degrees.histogram import read_histogram
-from chunglu_dask.readers.degrees.objects import as_weights_object
-from chunglu_dask.readers.degrees.sequence import read_degrees
-from chunglu_dask.readers.graphs.read import read_graph
-from chunglu_dask.readers.graphs.source_graph import SourceGraph
-from chunglu_dask.readers.nodes.communities import Communities, read_communities
-from chunglu_dask.readers.nodes.table import read_node_table
+from typing import TYPE_CHECKING
+
+from chunglu_dask.lazy import importer
 from chunglu_dask.readers.options import READ_OPTIONS, FileOptions, GraphOptions
+
+if TYPE_CHECKING:
+    from chunglu_dask.readers.degrees.histogram import read_histogram
+    from chunglu_dask.readers.degrees.objects import as_weights_object
+    from chunglu_dask.readers.degrees.sequence import read_degrees
+    from chunglu_dask.readers.graphs.read import read_graph
+    from chunglu_dask.readers.graphs.source_graph import SourceGraph
+    from chunglu_dask.readers.nodes.communities import Communities, read_communities
+    from chunglu_dask.readers.nodes.table import read_node_table
+
+#: A graph from a law needs none of these, and they take a tenth of its start-up to import.
+_HOMES = {
+    "read_histogram": "degrees.histogram",
+    "as_weights_object": "degrees.objects",
+    "read_degrees": "degrees.sequence",
+    "read_graph": "graphs.read",
+    "SourceGraph": "graphs.source_graph",
+    "Communities": "nodes.communities",
+    "read_communities": "nodes.communities",
+    "read_node_table": "nodes.table",
+}
 
 __all__ = [
     "READ_OPTIONS",
@@ -27,3 +44,6 @@ __all__ = [
     "read_histogram",
     "read_node_table",
 ]
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+    __getattr__ = importer(__name__, _HOMES)

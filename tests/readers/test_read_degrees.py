@@ -284,3 +284,15 @@ as_weights_object({"a": 1})
 print({"pandas", "duckdb", "scipy", "networkx", "dask.array", "distributed"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"set()\n"
+
+
+def test_a_graph_from_a_law_imports_no_reader(tmp_path):
+    script = """
+import sys
+import chunglu_dask as cl
+law = cl.power_law(200, exponent=2.5, mean_degree=4)
+cl.ChungLu(law, seed=1).to_parquet("graph").verify()
+cl.PlantedCommunities, cl.ConfigurationModel
+print({"pyarrow.compute", "chunglu_dask.readers.formats"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"set()\n"

@@ -20,6 +20,7 @@ from chunglu_dask.cli.options import (
     RANKS,
     RUN,
     SETTINGS,
+    SIDES,
     SOURCE,
     STORAGE,
     WRITING,
@@ -28,7 +29,7 @@ from chunglu_dask.cli.options import (
 from chunglu_dask.cli.place import running, settings
 from chunglu_dask.cli.source import build_graph, check_source, encoding
 
-_GRAPH = (SOURCE, MODEL, *MODEL_OPTIONS, COLUMNS, DIALECT)
+_GRAPH = (SOURCE, MODEL, *MODEL_OPTIONS, SIDES, COLUMNS, DIALECT)
 
 
 @click.group(
@@ -36,10 +37,16 @@ _GRAPH = (SOURCE, MODEL, *MODEL_OPTIONS, COLUMNS, DIALECT)
 )
 @click.version_option(cl.__version__, prog_name="chunglu-dask")
 def chunglu() -> None:
-    """Random graphs with given degrees and billions of edges, on a laptop or a Dask cluster.
+    """Random graphs that look like a real network, at billions of edges.
 
     \b
-    Try:  chunglu generate demo --nodes 1M --mean-degree 40 --exponent 2.5 --seed 1
+    Make your own graph 100 times as large, in the folder big, and score it:
+      chunglu generate big --like edges.csv --model replica --scale 100
+      chunglu likeness edges.csv big
+
+    \b
+    With no graph to hand:
+      chunglu generate demo --nodes 1M --mean-degree 40 --exponent 2.5
     """
 
 
@@ -50,9 +57,21 @@ chunglu.command_class = Command
 @click.argument("out")
 @with_groups(*_GRAPH, WRITING, PLANNING, *RUN, JSON)
 def generate(out: str, **values: Any) -> None:
-    """Write a graph to the folder or URL OUT, as Parquet.
+    """Write a random graph to the folder or URL OUT, as Parquet.
 
-    With OUT alone, finish an interrupted run or repair a damaged file.
+    \b
+    Give a real graph with --like FILE, and choose what to keep of it:
+      --model replica                    degrees, triangles and communities
+      --model geometric                  degrees and clustering, on average
+      --model chung-lu                   degrees, on average (the default)
+      --model configuration              degrees, exactly
+      --model planted --mixing 0.3       degrees, in new communities
+      --model blocks --communities FILE  degrees and your communities
+
+    Add --scale K for a graph K times as large. All models but replica and blocks can also start
+    from degrees alone: --degrees, --histogram or --nodes.
+
+    With OUT and no source, finish an interrupted run or repair a damaged dataset.
     """
     options = {**PLANNING.given(values), **STORAGE.given(values), **WRITING.given(values)}
     chosen = given_in([*_GRAPH, WRITING], values).values()
@@ -91,7 +110,10 @@ def _deed(dataset: "cl.Dataset") -> str:
 @with_groups(*_GRAPH, PLANNING, *RUN, JSON)
 @click.option("--degree-histogram", is_flag=True, help="Count the degrees too.")
 def summarize(degree_histogram: bool, **values: Any) -> None:
-    """Make every edge, store none, and print their count and fingerprint."""
+    """Make every edge, store none, and print their count and fingerprint.
+
+    The source and the model are given as for generate, whose help compares the models.
+    """
     check_source(values)
     with running(values) as client:
         graph = build_graph(values)
@@ -103,7 +125,10 @@ def summarize(degree_histogram: bool, **values: Any) -> None:
 @chunglu.command()
 @with_groups(*_GRAPH, PLANNING, *RUN, JSON)
 def plan(**values: Any) -> None:
-    """Print the edges, bytes and partitions to expect, and make no edge."""
+    """Print the edges, bytes and partitions to expect, and make no edge.
+
+    The source and the model are given as for generate, whose help compares the models.
+    """
     check_source(values)
     with running(values) as client:
         print_result(build_graph(values).plan(client=client, **PLANNING.given(values)), values)
@@ -115,9 +140,14 @@ for command in (verify, report, export, likeness, compare):  # the help lists th
 
 @chunglu.command()
 @click.option(
-    "--connection-file", required=True, metavar="FILE", help="For --connect and connect()."
+    "--connection-file",
+    required=True,
+    metavar="FILE",
+    help="Where to write the address and key that --connect FILE needs.",
 )
-@click.option("--idle-timeout", metavar="TIME", default="1h", help="Stop when idle [default: 1h].")
+@click.option(
+    "--idle-timeout", metavar="TIME", default="1h", help="Stop when idle this long [default: 1h]."
+)
 @click.option("--stop", is_flag=True, help="Stop the cluster of that file instead; needs no MPI.")
 @with_groups(SETTINGS, RANKS)
 def cluster(connection_file: str, idle_timeout: str, stop: bool, **values: Any) -> None:

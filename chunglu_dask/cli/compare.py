@@ -27,9 +27,9 @@ from chunglu_dask.descriptions import NULL_MODELS
 _NULL_MODEL = Group(
     "Null model",
     choice("--model", tuple(NULL_MODELS), "[default: configuration]"),
-    choice("--alternative", choices.ALTERNATIVES, "Which side p is for [default: two-sided]."),
+    choice("--alternative", choices.ALTERNATIVES, "The tail that p counts [default: two-sided]."),
     valued("--samples", "N", "How many random graphs [default: 200].", Count()),
-    valued("--seed", "N", "[default: one is drawn, and shown]", Count()),
+    valued("--seed", "N", "Decides the samples [default: drawn, and shown].", Count()),
 )
 _NULL_OPTIONS = [model_group(model, not place) for place, model in enumerate(NULL_MODELS.values())]
 
@@ -44,8 +44,8 @@ _NULL_OPTIONS = [model_group(model, not place) for place, model in enumerate(NUL
     "five that apply].",
 )
 @click.option("--plot", metavar="FILE", help="Draw the result, as .png, .pdf or .svg.")
-@click.option("--csv", metavar="FILE", help="Write every figure as a table; - prints only that.")
-@click.option("--overwrite", is_flag=True, help="Replace those files even if they are not ours.")
+@click.option("--csv", metavar="FILE", help="Write the result as CSV; - prints only that.")
+@click.option("--overwrite", is_flag=True, help="Let --plot and --csv replace any file.")
 @with_groups(_NULL_MODEL, *_NULL_OPTIONS, GRAPH_FILE, DIALECT, *RUN, JSON)
 def compare(
     file: str,
@@ -55,7 +55,11 @@ def compare(
     overwrite: bool,
     **values: Any,
 ) -> None:
-    """Test the graph in FILE against random graphs with its degrees."""
+    """Test the graph in FILE against random graphs with its degrees.
+
+    Each statistic is measured on the graph and on many samples of a null model. A small p says
+    that the null model does not explain it.
+    """
     refuse_standard_input(values, file, values["communities"])
     if csv == "-" and values["json"]:
         raise click.UsageError("--json and --csv - would both print. Give --csv a file.")

@@ -26,7 +26,10 @@ from chunglu_dask.descriptions import flag
 @click.argument("out")
 @with_groups(*RUN, JSON)
 def verify(out: str, **values: Any) -> int:
-    """Check a dataset's files, and the graph in them."""
+    """Check a dataset's files, and the graph in them.
+
+    OUT is the folder or URL that generate wrote. The exit status is 1 if a check fails.
+    """
     from chunglu_dask.storage.contents import repair_advice
 
     with running(values) as client:
@@ -42,13 +45,14 @@ def verify(out: str, **values: Any) -> int:
 @click.command(cls=Command)
 @click.argument("out")
 @click.argument("file")
-@click.option("--overwrite", is_flag=True, help="Replace FILE even if it is no earlier report.")
-@click.option("--like", metavar="ORIGINAL", help="Add the likeness to this graph.")
+@click.option("--overwrite", is_flag=True, help="Replace any FILE, not only an earlier report.")
+@click.option("--like", metavar="ORIGINAL", help="Also score how alike it is to this graph.")
 @with_groups(EXACT_LIMIT, GRAPH_FILE, DIALECT, *RUN)
 def report(out: str, file: str, like: str | None, overwrite: bool, **values: Any) -> int:
     """Write an HTML page of a dataset's checks and plots.
 
-    FILE may be a URL, or - for standard output.
+    OUT is the folder that generate wrote. The page goes to FILE, which may be a URL, or - for
+    standard output.
     """
     from chunglu_dask.storage.location import redact
 
@@ -70,23 +74,29 @@ def report(out: str, file: str, like: str | None, overwrite: bool, **values: Any
 @click.command(cls=Command)
 @click.argument("out")
 @click.argument("file")
-@click.option("--format", type=click.Choice(EXPORT_FORMATS), help="[default: by FILE's name]")
+@click.option(
+    "--format",
+    type=click.Choice(EXPORT_FORMATS),
+    metavar="NAME",
+    help=f"One of {', '.join(EXPORT_FORMATS)} [default: by FILE's suffix].",
+)
 @click.option("--labels", is_flag=True, help="Write the nodes' names instead of their ids.")
 @click.option("--no-weights", is_flag=True, help="Leave the edges' weights out.")
 @click.option(
     "--ids-as",
     type=click.Choice(GRAPH_FORMATS),
     metavar="FORMAT",
-    help="Number the nodes as that format of edges does: mtx and metis count from 1.",
+    help="In a file of nodes, use the ids of this format: mtx and metis count from 1.",
 )
 @click.option("--overwrite", is_flag=True, help="Replace FILE; in a folder, an earlier export.")
 @with_groups(SETTINGS, STORAGE)
 def export(out: str, file: str, format: str | None, no_weights: bool, **values: Any) -> None:
     """Write a dataset in another program's format.
 
-    FILE may be a URL, or - for standard output. It is an edge list, with a header if it is .csv or
-    .tsv, unless its suffix names another format. A further .gz, .bz2, .xz or .zst compresses. For
-    csr and graphalytics it is a folder.
+    OUT is the folder that generate wrote. FILE's suffix chooses the format, as in graph.mtx or
+    graph.graphml, and a further .gz, .bz2, .xz or .zst compresses. Other names get an edge list,
+    with a header for .csv and .tsv. FILE may be a URL, or - for standard output. For csr and
+    graphalytics it is a folder.
 
     Three formats have the nodes instead: communities (a node and its community on each line), cmty
     (a community's members on each line) and nodes (a table of all their columns).

@@ -12,20 +12,21 @@ from chunglu_dask.cli.place import refuse_standard_input, running
 from chunglu_dask.cli.source import table_options
 
 _SEED = Group(
-    "Measuring", valued("--seed", "N", "Of the estimates [default: one is drawn].", Count())
+    "Measuring", valued("--seed", "N", "Decides the estimates [default: drawn].", Count())
 )
 
 
 @click.command(cls=Command)
 @click.argument("original")
 @click.argument("other")
-@click.option("--plot", metavar="FILE", help="Lay the two over each other, as .png, .pdf or .svg.")
-@click.option("--overwrite", is_flag=True, help="Replace that file even if it is no earlier plot.")
+@click.option("--plot", metavar="FILE", help="Plot their distributions, as .png, .pdf or .svg.")
+@click.option("--overwrite", is_flag=True, help="Let --plot replace any file, not only its own.")
 @with_groups(_SEED, EXACT_LIMIT, GRAPH_FILE, DIALECT, *RUN, JSON)
 def likeness(original: str, other: str, plot: str | None, overwrite: bool, **values: Any) -> None:
-    """Put the statistics of two graphs side by side.
+    """Score how alike two graphs are, with their statistics side by side.
 
-    Each is a dataset or a graph file, of any size. The options for reading apply to both.
+    Each is a graph file or a folder that generate wrote, of any size. The options for reading apply
+    to both.
     """
     if original == other == "-":
         raise click.UsageError("Only one of the two graphs can come from standard input.")

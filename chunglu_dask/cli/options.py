@@ -19,29 +19,36 @@ from chunglu_dask.cli.groups import (
 )
 from chunglu_dask.descriptions import MODELS
 
-_READING = "Reading files (all is worked out unless a message asks)"
+_READING = "Reading files (detected; a message asks for one if it is needed)"
 _PAIR: Flag = (
     "--columns",
-    "The two of a histogram or edge list.",
+    "The columns of an edge's two ends, or of a histogram's degree and count.",
     {"nargs": 2, "metavar": "A B"},
 )
-_ENCODING: Flag = "--encoding", "Of text, such as cp1252.", {"multiple": True, "metavar": "NAME"}
+_ENCODING: Flag = (
+    "--encoding",
+    "The text encoding, such as cp1252.",
+    {"multiple": True, "metavar": "NAME"},
+)
 
 SOURCE = Group(
-    "Source (one of --histogram, --degrees, --like and --nodes)",
-    valued("--histogram", "FILE", "Rows of degree and count."),
+    "Source (one of --like, --degrees, --histogram and --nodes)",
+    valued("--like", "FILE", "A graph: an edge list, GraphML, Matrix Market..."),
     valued("--degrees", "FILE", "One degree for each node; - is standard input."),
-    valued("--like", "FILE", "A graph whose degrees to take."),
-    choice("--kind", choices.KINDS, "For --like or --nodes."),
-    valued("--nodes", "N", "This many nodes, with --mean-degree or --min-degree.", Count()),
-    valued("--mean-degree", "D", "Their mean degree; if directed, out and in alike.", float),
-    valued("--min-degree", "D", "Or the power law's lower end.", float),
-    valued("--exponent", "G", "Follow a power law; without it, weights are equal.", float),
-    valued("--max-degree", "K", "The power law's cut-off [default: none is capped].", Count()),
-    valued("--in-histogram", "FILE", "In-degrees, for a directed graph."),
-    valued("--in-degrees", "FILE", "The same, one for each node."),
-    valued("--right-histogram", "FILE", "The right side's degrees, for a bipartite graph."),
-    valued("--right-degrees", "FILE", "The same, one for each node."),
+    valued("--histogram", "FILE", "Rows of a degree and how many nodes have it."),
+    valued("--nodes", "N", "This many nodes, such as 5000, 1M or 1e9.", Count()),
+    valued("--mean-degree", "D", "With --nodes: their mean degree.", float),
+    valued("--exponent", "G", "With --nodes: degrees follow a power law.", float),
+    valued("--min-degree", "D", "The law's lower end, in place of --mean-degree.", float),
+    valued("--max-degree", "K", "Its upper end [default: root of the degrees' sum].", Count()),
+)
+SIDES = Group(
+    "Directed and bipartite graphs",
+    choice("--kind", choices.KINDS, "With --like or --nodes."),
+    valued("--in-degrees", "FILE", "In-degrees; the source gives the out-degrees."),
+    valued("--in-histogram", "FILE", "The same, as a histogram."),
+    valued("--right-degrees", "FILE", "The right side's degrees; the source is the left."),
+    valued("--right-histogram", "FILE", "The same, as a histogram."),
 )
 COLUMNS = Group(
     _READING,
@@ -61,23 +68,23 @@ GRAPH_FILE = Group(
 )
 DIALECT = Group(
     _READING,
-    valued("--sep", "CHAR", "What separates fields."),
+    valued("--sep", "CHAR", "What separates fields: a mark, tab or space."),
     valued("--decimal", "CHAR", "The decimal mark."),
     valued("--thousands", "CHAR", "The thousands separator."),
     switch("--header/--no-header", "Whether the first row names the columns."),
     valued("--comment", "MARK", "What starts a comment line, or none."),
     valued("--skip-rows", "N", "How many lines stand above the table.", int),
-    valued("--missing", "WHAT", "For an edge's end such as NA: drop the row, or keep the name."),
+    valued("--missing", "WHAT", "drop or keep the edges with an end such as NA."),
     valued("--sheet-name", "NAME", "The sheet of a workbook."),
-    valued("--format", "NAME", "The file's format."),
+    valued("--format", "NAME", "The file's format, such as text, metis or adjlist."),
 )
 MODEL = Group(
     "Any model",
-    choice("--model", tuple(MODELS), "[default: the one whose options are given]"),
-    valued("--seed", "N", "[default: one is drawn, and recorded]", Count()),
+    choice("--model", tuple(MODELS), "A model's own options also choose it."),
+    valued("--scale", "K", "Make the graph K times as large, with the same degrees.", Count()),
+    valued("--seed", "N", "One seed gives one graph [default: drawn, and recorded].", Count()),
     switch("--shuffle-ids", "Number the nodes in a seeded random order."),
-    switch("--forget-ids", "Keep only the source's histogram: no label, order or file name."),
-    valued("--scale", "K", "Make K copies of each node, in place.", Count()),
+    switch("--forget-ids", "For sharing: record no label, order of nodes or file name."),
 )
 MODEL_OPTIONS = [
     model_group(model, model.name == choices.DEFAULT_MODEL) for model in MODELS.values()
@@ -86,14 +93,21 @@ WRITING = Group(
     "Output",
     switch("--overwrite", "Replace a dataset that is there."),
     switch("--both-directions", "Store each undirected edge as two rows."),
-    valued("--edge-weights", "LAW", "Add weights: uniform, or whole ones as in 1-255.", Span()),
+    valued(
+        "--edge-weights", "LAW", "Add random weights: uniform, or a range such as 1-255.", Span()
+    ),
     choice("--parquet-encoding", choices.ENCODINGS, "Old readers need plain [default: delta]."),
     choice("--compression", choices.COMPRESSIONS, "[default: none]"),
 )
 PLANNING = Group(
     "Run",
-    valued("--partitions", "P", "[default: to suit the workers and the files]", Count()),
-    choice("--scheme", choices.SCHEMES, "How work is shared out [default: ucp]."),
+    valued(
+        "--partitions",
+        "P",
+        "How many pieces of work, and files of edges [default: to suit the workers].",
+        Count(),
+    ),
+    choice("--scheme", choices.SCHEMES, "How the pieces are cut [default: ucp, of equal cost]."),
 )
 PLACE = Group(
     "Run",
@@ -104,19 +118,25 @@ PLACE = Group(
 )
 SETTINGS = Group(
     "Run",
-    valued("--scratch-dir", "DIR", "For large temporary files; shared, if there are many hosts."),
+    valued("--scratch-dir", "DIR", "For large temporary files. All hosts must see it."),
     valued("--timeout", "TIME", "How long to wait for a cluster [default: 60s]."),
 )
 EXACT_LIMIT = Group(
     "Measuring",
-    valued("--exact-limit", "N", "Estimate beyond N nodes plus edges [default: 3M].", Count()),
+    valued(
+        "--exact-limit",
+        "N",
+        "Measure a graph of up to N nodes plus edges exactly, and estimate for a larger one "
+        "[default: 3M].",
+        Count(),
+    ),
 )
 RANKS = Group(
     "MPI ranks",
     valued("--interface", "NAME", "The network, such as ib0."),
     valued("--nthreads", "N", "Threads for each worker [default: its share of cores].", Count()),
     valued("--memory-limit", "SIZE", "For each worker [default: its share of the job's]."),
-    valued("--dashboard-address", "HOST:PORT", "[default: a free port on loopback]"),
+    valued("--dashboard-address", "HOST:PORT", "Dask's [default: a free port on loopback]."),
 )
 STORAGE = Group(
     "Options",

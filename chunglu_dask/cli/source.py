@@ -7,7 +7,7 @@ import click
 import chunglu_dask as cl
 from chunglu_dask.choices import BIPARTITE, DIRECTED, ENCODINGS, UNDIRECTED
 from chunglu_dask.cli.groups import given_in
-from chunglu_dask.cli.options import COLUMNS, DIALECT, MODEL, MODEL_OPTIONS, SOURCE, STORAGE
+from chunglu_dask.cli.options import COLUMNS, DIALECT, MODEL, MODEL_OPTIONS, SIDES, SOURCE, STORAGE
 from chunglu_dask.cli.place import refuse_standard_input
 from chunglu_dask.descriptions import MODELS, Description, choose_model, flag
 
@@ -34,11 +34,12 @@ _NEEDS = {
 
 def check_source(values: dict[str, Any]) -> None:
     """Refuse options that don't describe one source. This reads nothing, so it comes first."""
-    given = {**SOURCE.given(values), **COLUMNS.given(values)}
+    given = given_in([SOURCE, SIDES, COLUMNS], values)
     if not any(name in given for name in _FIRST):
         raise click.UsageError(
-            "Give the degrees: --histogram, --degrees, --like or --nodes. Only a folder that is to "
-            "be finished or repaired needs none, and then takes no option of a graph."
+            "Give the degrees: a graph with --like, or --degrees, --histogram or --nodes. To "
+            "finish or repair a dataset, run `chunglu generate OUT` with no option of the model "
+            "or the output."
         )
     for names in (_FIRST, (*_SECOND, "kind"), ("mean_degree", "min_degree")):
         if len(chosen := [flag(name) for name in names if name in given]) > 1:
@@ -50,14 +51,17 @@ def check_source(values: dict[str, Any]) -> None:
         raise click.UsageError("--encoding is that of a text file, but --nodes reads none.")
     if "nodes" in given and values["forget_ids"]:
         raise click.UsageError("--forget-ids forgets what a file tells, but --nodes reads none.")
-    refuse_standard_input(values, *given_in([SOURCE, *MODEL_OPTIONS], values).values())
+    refuse_standard_input(values, *given_in([SOURCE, SIDES, *MODEL_OPTIONS], values).values())
     model = chosen_model(values)
-    needed = ["like"] * model.needs_edges + [each.name for each in model.options if each.required]
-    if any(values[name] is None for name in needed):
-        why = " It takes a graph's edges, which degrees alone don't tell." * model.needs_edges
+    if model.needs_edges and "like" not in given:
         raise click.UsageError(
-            f"The model {model.name} needs {' and '.join(map(flag, needed))}.{why}"
+            f"The model {model.name} needs --like. It takes a graph's edges, which degrees alone "
+            "don't tell."
         )
+    for option in model.options:
+        if option.required and values[option.name] is None:
+            meaning = option.help[:1].lower() + option.help[1:]
+            raise click.UsageError(f"The model {model.name} needs {flag(option.name)}: {meaning}.")
     if _kind(given) not in model.kinds:
         kinds = " or ".join(model.kinds)
         raise click.UsageError(
@@ -72,7 +76,7 @@ def chosen_model(values: dict[str, Any]) -> Description:
 
 def build_graph(values: dict[str, Any]) -> "RandomGraph":
     """Read the source."""
-    given, options = SOURCE.given(values), given_in([MODEL, *MODEL_OPTIONS], values)
+    given, options = given_in([SOURCE, SIDES], values), given_in([MODEL, *MODEL_OPTIONS], values)
     options.pop("model", None)
     make = getattr(cl, chosen_model(values).public_class)
     if "like" in given:

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -10,7 +11,9 @@ from support import chunglu, chunglu_json
 
 import chunglu_dask as cl
 from chunglu_dask.cli import commands
+from chunglu_dask.cli.source import check_source
 from chunglu_dask.cluster import progress
+from chunglu_dask.descriptions import MODELS
 
 LAW = ["--nodes", "2k", "--mean-degree", "10", "--exponent", "2.5", "--seed", "1"]
 PLAN_KEYS = {"num_nodes", "weight_sum", "expected_edges", "expected_bytes", "partitions"}
@@ -100,6 +103,9 @@ def test_counts_can_be_typed_in_many_ways(count):
         (["--nodes", "1.5", "--mean-degree", "1"], "not a whole number"),
         (["--nodes", "1e999999999", "--mean-degree", "1"], "not a whole number"),
         (["--nodes", "9"], "--nodes needs --mean-degree"),
+        (["--like", "a", "--model", "planted"], "needs --mixing: the share of edges between"),
+        (["--like", "a", "--model", "blocks"], "blocks needs --communities: each node's"),
+        ([*LAW, "--model", "blocks"], "blocks needs --like. It takes a graph's edges"),
         (["--histogram", "a", "--degrees", "b"], "only one of --histogram and --degrees"),
         (["--histogram", "a", "--exponent", "2"], "--exponent needs --nodes"),
         ([*LAW, "--workers", "2", "--mpi"], "only one of --workers and --mpi"),
@@ -111,6 +117,14 @@ def test_bad_usage_is_explained(args, message):
     result = invoke("plan", *args)
     assert result.exit_code == 2
     assert message in result.stderr
+
+
+def test_the_help_of_generate_opens_with_a_complete_line_for_each_model():
+    opening = invoke("generate", "--help").stdout.partition("Source (")[0]
+    lines = [line.split() for line in re.findall(r"^ +(--model .*?)  ", opening, re.MULTILINE)]
+    assert sorted(words[1] for words in lines) == sorted(MODELS)
+    for words in lines:
+        check_source(commands.generate.make_context("", ["out", "--like", "a", *words]).params)
 
 
 def test_bad_input_writes_nothing_and_exits_with_2(tmp_path):

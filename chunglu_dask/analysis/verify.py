@@ -29,6 +29,7 @@ from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import EdgeFile, Json, Manifest, files_of_side
 from chunglu_dask.storage.reader import read_edges
 from chunglu_dask.versions import STREAM_VERSION
+from chunglu_dask.weights.communities import without_community_name
 
 #: The most partitions that are made again, spread evenly from the first to the last.
 _REMADE = 32
@@ -171,7 +172,7 @@ def _checks(
     bands, nodes = degree_problems(model, source, runner)
     yield "The degrees fit the model in each band of weights", bands
     yield "Each node's degree fits the model", nodes
-    if names := [name for name in model.vertex_attributes if name != "community_name"]:
+    if names := without_community_name(model.vertex_attributes):
         problems = vertex_column_problems(model, record, runner)
         yield f"Each vertex has its {_listed(names)}", problems
     yield from model.checks(stored_graph(folder, manifest, runner)).items()

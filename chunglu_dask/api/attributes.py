@@ -14,10 +14,11 @@ from chunglu_dask.choices import BIPARTITE
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers import SourceGraph
 from chunglu_dask.storage.reader import BOOKKEEPING
+from chunglu_dask.weights.communities import COMMUNITY_NAME
 
 ALL = "all"
 #: The names that our own columns have, in the dataset, an export or another library.
-_OF_VERTICES = ("label", "original", "community", "community_name")
+_OF_VERTICES = ("label", "original", "community", COMMUNITY_NAME)
 _OF_SIDES = ("bipartite", "type")
 _OF_EDGES = ("src", "dst", "source", "target", "weight")
 Readers = Mapping[str, Callable[[], Any]]

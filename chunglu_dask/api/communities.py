@@ -18,7 +18,6 @@ from chunglu_dask.api.kinds import (
     sides_of,
 )
 from chunglu_dask.arrays import Ints
-from chunglu_dask.buffers import TEXT
 from chunglu_dask.choices import BIPARTITE, DIRECTED, UNDIRECTED
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, real_number, require, whole_number, yes_or_no
@@ -321,8 +320,7 @@ def _read_communities(
     source: Any, weights: Any, column: str | int | None, **options: Any
 ) -> tuple[Codes, pa.Array]:
     codes, names = readers.read_communities(source, weights, column, **options)
-    as_type = pa.int64() if pa.types.is_integer(names.type) else TEXT
-    return codes.astype(np.int32), names.cast(as_type)
+    return codes.astype(np.int32), names
 
 
 def _as_sizes(sizes: Any) -> Ints:

@@ -182,7 +182,7 @@ def _dealt(weights: int, edges: int, seed: int | None) -> Ints:
 def _columns(model: AnyModel, source: SourceGraph) -> dict[str, list[Any]]:
     """Return our attributes and then the source's, all in its order."""
     empty = convert.contents(model, np.empty((0, 2), np.int64))
-    ours = empty.node_attributes
+    ours = dict(empty.node_attributes)
     if empty.kind == BIPARTITE:
         ours["type"] = list(map(bool, empty.sides))
     own = {name: source.node_objects(name) for name in source.node_attribute_names}

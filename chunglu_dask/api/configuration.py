@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any, Self, Unpack
 
-import numpy as np
 import pyarrow as pa
 
 from chunglu_dask import readers
@@ -35,6 +34,7 @@ from chunglu_dask.models.configuration.model import Configuration, PreservingCon
 from chunglu_dask.models.configuration.preserved import Preserved
 from chunglu_dask.models.configuration.rounding import with_laws_rounded
 from chunglu_dask.models.sides import Sides
+from chunglu_dask.weights.communities import community_columns
 
 _MOST_ROUNDS = 10**9
 
@@ -212,11 +212,7 @@ def _vertex_columns(
     column: str | int | None,
     options: Mapping[str, Any],
 ) -> pa.Table:
-    """Return the columns of the vertices, as a block model has them."""
     if communities is None:
         return pa.table({})
     codes, names = readers.read_communities(communities, source, column, **options)
-    if pa.types.is_integer(names.type):
-        return pa.table({"community": names.cast(pa.int64()).take(codes)})
-    spelled = names.cast(pa.large_string()).take(codes)
-    return pa.table({"community": codes.astype(np.int64), "community_name": spelled})
+    return pa.table(community_columns(names, codes))

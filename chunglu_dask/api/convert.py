@@ -16,9 +16,8 @@ from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, require, yes_or_no
 from chunglu_dask.models.interface import AnyModel
+from chunglu_dask.weights.communities import without_community_name
 
-#: It only spells out `community`.
-_LEFT_OUT = "community_name"
 #: The bytes for an edge and for a node, and what a refusal calls the whole.
 IGRAPH_MEMORY = 200, 16, "An igraph graph"
 
@@ -29,8 +28,8 @@ class Contents(NamedTuple):
     kind: str
     side_sizes: list[int]
     edges: Ints
-    #: The nodes' attributes, each by id.
-    attributes: Mapping[str, list[Any]]
+    #: Each by id.
+    node_attributes: Mapping[str, list[Any]]
     #: Whether a pair may occur more than once.
     repeats: bool = False
     #: An Arrow column for each attribute of the edges.
@@ -40,10 +39,6 @@ class Contents(NamedTuple):
     def weights(self) -> Any:
         weights = self.edge_attributes.get("weight")
         return None if weights is None else np.array(weights)
-
-    @property
-    def node_attributes(self) -> dict[str, list[Any]]:
-        return {name: values for name, values in self.attributes.items() if name != _LEFT_OUT}
 
     @property
     def num_nodes(self) -> int:
@@ -118,11 +113,14 @@ def contents(model: AnyModel, edges: Ints) -> Contents:
 
 
 def _vertex_attributes(model: AnyModel) -> Iterator[tuple[Ints, dict[str, pa.Array]]]:
-    columns = model.vertex_columns(LocalRunner())
+    columns, names = (
+        model.vertex_columns(LocalRunner()),
+        without_community_name(model.vertex_attributes),
+    )
     for side in range(2 if model.sides.kind == BIPARTITE else 1):
         values = columns(model.sides.one_by_one(side))
         ids = model.numbering.ids_of(side, 0, len(model.sides[side]))
-        yield ids, {name: as_arrow(values[name]) for name in model.vertex_attributes}
+        yield ids, {name: as_arrow(values[name]) for name in names}
 
 
 def labels_by_id(model: AnyModel) -> list[Any] | None:
@@ -148,7 +146,7 @@ def by_id(num_nodes: int, pieces: Iterable[tuple[Ints, Mapping[str, Any]]]) -> d
 
 
 def _node_names(graph: Contents) -> list[Any]:
-    names = graph.attributes.get("label")
+    names = graph.node_attributes.get("label")
     if names is None or None in names:
         raise InputError(
             "Not every node has a label: there are none without named input, and none for the "

@@ -33,6 +33,7 @@ from chunglu_dask.storage.manifest import FOLDERS, INCOMPLETE, MANIFEST, Json, M
 from chunglu_dask.storage.output import output_file, require_free
 from chunglu_dask.storage.reader import DatasetReader
 from chunglu_dask.storage.snippets import snippets
+from chunglu_dask.weights.communities import without_community_name
 
 _COPIED = (
     *("num_nodes", "weight_sum", "expected_edges", "expected_bytes", "scheme"),
@@ -233,7 +234,7 @@ class Dataset(Summary, Convertible):
         columns = ["weight"] * graph.weighted + graph.edge_attributes
         self._require_memory(edge_bytes * (1 + len(columns) / 2), node_bytes, what)
         edges, values = self._edges(columns)
-        attributes = self._attributes(graph.vertex_attributes())
+        attributes = self._attributes(without_community_name(graph.vertex_attributes()))
         return Contents(graph.kind, graph.side_sizes, edges, attributes, graph.repeats, values)
 
     def _require_memory(self, edge_bytes: float, node_bytes: int, what: str) -> None:

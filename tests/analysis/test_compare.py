@@ -190,3 +190,10 @@ def test_the_command_prints_a_table_and_replaces_only_its_own_plot(tmp_path):
     (tmp_path / "photo.png").write_bytes(b"mine")
     assert "--overwrite" in chunglu(*command, tmp_path / "photo.png", status=2).stderr
     assert (tmp_path / "photo.png").read_bytes() == b"mine"
+
+
+def test_functions_get_an_attribute_that_is_called_like_a_column_of_ours():
+    source = KARATE.copy()
+    nx.set_node_attributes(source, nx.get_node_attributes(source, "club"), "community_name")
+    officers = {"officers": lambda graph: graph.vs["community_name"].count("Officer")}
+    assert cl.compare(source, officers, samples=2)["officers"].observed == 17

@@ -45,6 +45,7 @@ from chunglu_dask.models.interface import Record, StoredGraph
 from chunglu_dask.models.table import Shared
 from chunglu_dask.numerics import ordered_sum
 from chunglu_dask.storage.manifest import Json
+from chunglu_dask.weights.communities import community_columns
 from chunglu_dask.weights.labels import label_digest
 
 #: The most that preparing holds at once, for each node of each side.
@@ -88,7 +89,7 @@ class BlocksModel(CommunityModel[_Fitted]):
 
     @property
     def _naming(self) -> Callable[[Codes], dict[str, Any]]:
-        return partial(_named, self.names)
+        return partial(community_columns, self.names)
 
     @property
     def fitted(self) -> CommunityFit:
@@ -242,12 +243,6 @@ def _classify(weights: list[Floats], codes: Codes, count: int) -> tuple[Codes, I
 
 def _pair(names: pa.Array, *codes: int) -> str:
     return " and ".join(repr(names[code].as_py()) for code in codes)
-
-
-def _named(names: pa.Array, codes: Codes) -> dict[str, Any]:
-    if pa.types.is_integer(names.type):
-        return {"community": names.to_numpy()[codes]}
-    return {"community": codes.astype(np.int64), "community_name": names.take(codes)}
 
 
 def _count_pairs(keys: Ints, communities: int, kind: str, first: Codes, second: Codes) -> Ints:

@@ -15,6 +15,7 @@ from chunglu_dask.models.replica.adjacency import Numbers, SimpleGraph
 from chunglu_dask.models.replica.bundles import choose_crossings
 from chunglu_dask.models.replica.louvain import connected_parts, find_communities
 from chunglu_dask.readers import Communities, SourceGraph
+from chunglu_dask.weights.communities import COMMUNITY_NAME
 
 #: The largest source that has been measured. Bundles' numbers would overflow at five times this.
 MAX_SOURCE_EDGES = 100_000_000
@@ -79,7 +80,7 @@ def lay_out(
     nodes = {"community": parts.astype(np.int64)}
     if given:
         names = given.names.cast(TEXT).take(as_arrow(given.codes))
-        nodes = {"community": _numbered_as_given(parts, given), "community_name": names}
+        nodes = {"community": _numbered_as_given(parts, given), COMMUNITY_NAME: names}
     bundles, is_cycle, joins_largest = choose_crossings(simple, parts)
     src, dst = graph.edges.T.astype(np.int32, order="C")
     flags = as_arrow(is_cycle[places].view(np.int8)).cast(pa.bool_())

@@ -11,6 +11,7 @@ from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.text import CODECS
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.reader import DatasetReader
+from chunglu_dask.weights.communities import without_community_name
 
 _WRITERS: dict[str, Callable[[Request], None]] = {
     "edgelist": edge_lists.write_edge_list,
@@ -26,8 +27,6 @@ _WRITERS: dict[str, Callable[[Request], None]] = {
     "cmty": nodes.write_members,
 }
 _HOLD_LABELS = ("edgelist", "graphml", *NODE_FORMATS)
-#: Labels have a warning of their own, and the names of communities go with those.
-_SAID_OTHERWISE = ("label", "community_name")
 _FORMAT_OF_SUFFIX = {
     ".graph": "metis",
     ".cmty": "cmty",
@@ -101,7 +100,9 @@ def _note_omissions(request: Request) -> None:
     if not request.labels and _has_labels(graph):
         cure = "Add --labels (labels=True) for" if format in _HOLD_LABELS else "vertices/ has"
         warn(f"{target} has the ids of the nodes, which are not their labels. {cure} the names.")
-    columns = [name for name in graph.vertex_attributes() if name not in _SAID_OTHERWISE]
+    columns = [
+        name for name in without_community_name(graph.vertex_attributes()) if name != "label"
+    ]
     if format in GRAPH_FORMATS and columns:
         ids = " --labels" if request.labels else f" --ids-as {format}" * (format in nodes.FROM_ONE)
         formats = "communities (or cmty)" if columns == ["community"] else "nodes"

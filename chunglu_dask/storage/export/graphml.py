@@ -16,9 +16,10 @@ from chunglu_dask.storage.export.names import Speller, joined, texts_by_id
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.text import id_ranges
 from chunglu_dask.storage.export.values import value_type
+from chunglu_dask.weights.communities import COMMUNITY_NAME
 
 #: These keys are called after their columns. Any other name may be no valid id, and is numbered.
-_NAMED_KEYS = {"node": ("label", "side", "community", "community_name"), "edge": ("weight",)}
+_NAMED_KEYS = {"node": ("label", "side", "community", COMMUNITY_NAME), "edge": ("weight",)}
 _START = (
     '<?xml version="1.0" encoding="UTF-8"?>\n'
     '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'

@@ -17,6 +17,7 @@ from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.sorting import sorted_rows
 from chunglu_dask.storage.export.text import id_ranges
 from chunglu_dask.storage.reader import EdgeBatch
+from chunglu_dask.weights.communities import COMMUNITY_NAME
 
 #: The formats whose ids count from 1.
 FROM_ONE = ("mtx", "metis")
@@ -33,8 +34,8 @@ def write_communities(request: Request) -> None:
     """Write each node and its community; `.csv` and `.tsv` have their separator and a header."""
     _require_communities(request)
     columns = ["community"] + ["side"] * _sides_overlap(request)
-    if request.separator and "community_name" in request.graph.vertex_columns():
-        columns.append("community_name")
+    if request.separator and COMMUNITY_NAME in request.graph.vertex_columns():
+        columns.append(COMMUNITY_NAME)
     _write_table(request, "node", columns, request.separator)
 
 

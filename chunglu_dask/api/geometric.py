@@ -20,11 +20,11 @@ from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, real_number, yes_or_no
 from chunglu_dask.memory import require_memory
+from chunglu_dask.models.adjacency import SimpleGraph
 from chunglu_dask.models.geometric.clustering import HOTTEST
 from chunglu_dask.models.geometric.model import Geometric
-from chunglu_dask.models.replica.adjacency import SimpleGraph
-from chunglu_dask.models.replica.triangles import Triangles
 from chunglu_dask.models.sides import Sides
+from chunglu_dask.models.triangles import Triangles
 from chunglu_dask.readers import SourceGraph
 
 #: A source's clustering is rounded to these decimals. More would add nothing to the likeness,
@@ -83,23 +83,21 @@ class GeometricModel(IndependentEdgeGraph):
     def like(
         cls, source: Any, kind: str | None = None, **options: Unpack[GeometricLikeOptions]
     ) -> Self:
-        """Return a graph with the degrees and the mean clustering of `source`.
+        """Return a graph with the degrees and the mean clustering of `source`, read as undirected.
 
         The clustering is measured unless it or the temperature is given. If it is out of reach,
         the graph gets the nearest, with a `CapWarning`. The options are those of the class, and
         then those for reading a file.
 
         Args:
-            kind: "undirected", to ignore the directions or the sides that `source` declares.
+            kind: Only "undirected", which is the default.
 
         Raises:
-            InputError: If `source` can't be read or is not undirected, and as for the class.
+            InputError: If `source` can't be read, for another `kind`, and as for the class.
         """
         if kind in (DIRECTED, BIPARTITE):
             _refuse_kind(kind)
-        graph, own = read_like(cls, source, kind, {**options, "forget_ids": False})
-        if graph.kind != UNDIRECTED:
-            _refuse_kind(graph.kind, ' Or read it with kind="undirected" (--kind undirected).')
+        graph, own = read_like(cls, source, kind or UNDIRECTED, {**options, "forget_ids": False})
         is_measured = own.get("clustering") is None and own.get("temperature") is None
         if is_measured:
             own["clustering"] = _mean_clustering(graph)
@@ -196,8 +194,8 @@ def _mean_clustering(graph: SourceGraph) -> float:
     return round(Triangles(simple).mean_clustering(), _MEASURED_DECIMALS)
 
 
-def _refuse_kind(kind: str, advice: str = "") -> NoReturn:
+def _refuse_kind(kind: str) -> NoReturn:
     raise InputError(
         f"The model geometric makes undirected graphs, not {kind} ones. ChungLu, "
-        f"ConfigurationModel and Replica make every kind.{advice}"
+        "ConfigurationModel and Replica make every kind."
     )

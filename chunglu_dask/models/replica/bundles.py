@@ -12,14 +12,14 @@ import numpy as np
 
 from chunglu_dask.compiler import kernel
 from chunglu_dask.kernels.union_find import join, number_sets, spanning_forest
-from chunglu_dask.models.replica.adjacency import (
+from chunglu_dask.models.adjacency import (
     Adjacency,
     Numbers,
     SimpleGraph,
     adjacency,
     hashed_order,
 )
-from chunglu_dask.models.replica.triangles import Triangles
+from chunglu_dask.models.triangles import Triangles
 from chunglu_dask.numerics import u64
 
 #: The bundle of an edge that does not cross.

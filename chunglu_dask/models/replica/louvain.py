@@ -11,7 +11,7 @@ from chunglu_dask.arrays import Ints, frozen
 from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.compiler import inline, kernel, prefetch
 from chunglu_dask.kernels.union_find import spanning_forest
-from chunglu_dask.models.replica.adjacency import (
+from chunglu_dask.models.adjacency import (
     STEP_WORK,
     Adjacency,
     Numbers,

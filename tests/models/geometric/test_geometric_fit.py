@@ -130,12 +130,18 @@ def test_other_kinds_are_refused():
     for attempt in (
         lambda: cl.GeometricModel.directed([1, 1], [1, 1], temperature=0),
         lambda: cl.GeometricModel.bipartite([1, 1], [1, 1], temperature=0),
-        lambda: cl.GeometricModel.like(arcs),
         lambda: cl.GeometricModel.like(arcs.to_undirected(), "directed"),
     ):
         with pytest.raises(cl.InputError, match="makes undirected graphs"):
             attempt()
     assert cl.GeometricModel.like(arcs, "undirected", temperature=0).num_nodes == 34
+
+
+@pytest.mark.filterwarnings("ignore::chunglu_dask.CapWarning")
+def test_a_directed_source_is_read_as_undirected_as_for_planted_communities():
+    club = networkx.karate_club_graph()
+    first, second = (cl.GeometricModel.like(each, seed=1) for each in (club, club.to_directed()))
+    assert np.array_equal(first.edges(), second.edges())
 
 
 def test_like_measures_the_clustering_and_scales():

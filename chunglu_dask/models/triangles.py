@@ -1,4 +1,4 @@
-"""What it costs, in triangles, to let a bundle of edges cross between copies.
+"""A source graph's triangles: its clustering, and what of it each bundle of a replica would cost.
 
 A triangle with two edges in one bundle leaves a copy by its permutation and comes back by the
 inverse, so it closes. A triangle is opened by a crossing bundle that has just one of its edges.
@@ -11,7 +11,7 @@ import numpy as np
 from chunglu_dask.arrays import Floats, frozen
 from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.compiler import inline, kernel, prefetch
-from chunglu_dask.models.replica.adjacency import (
+from chunglu_dask.models.adjacency import (
     STEP_WORK,
     Adjacency,
     Numbers,

@@ -1,4 +1,4 @@
-"""The source as its analysis sees it: without directions, and as lists of neighbours."""
+"""A source graph as a model studies it: without directions, and as lists of neighbours."""
 
 from typing import NamedTuple
 

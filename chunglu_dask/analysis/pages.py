@@ -1,4 +1,4 @@
-"""HTML: the report, and the tables that notebooks show. Every value is escaped."""
+"""The report, and tables as text and for notebooks. In HTML, every value is escaped."""
 
 import base64
 import io
@@ -6,6 +6,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from chunglu_dask.analysis.verify import Verification
+
+
+def aligned_table(rows: Sequence[Sequence[str]]) -> str:
+    """Return a table as text, with the first column to the left and the others to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in rows)
+    return "\n".join(map("  ".join, lines))
 
 
 def facts_table(title: str, facts: Mapping[str, object]) -> str:

@@ -29,7 +29,7 @@ from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import EdgeFile, Json, Manifest, files_of_side
 from chunglu_dask.storage.reader import read_edges
 from chunglu_dask.versions import STREAM_VERSION
-from chunglu_dask.weights.communities import without_community_name
+from chunglu_dask.weights.membership import without_community_name
 
 #: The most partitions that are made again, spread evenly from the first to the last.
 _REMADE = 32

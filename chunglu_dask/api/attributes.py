@@ -14,7 +14,7 @@ from chunglu_dask.choices import BIPARTITE
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers import SourceGraph
 from chunglu_dask.storage.reader import BOOKKEEPING
-from chunglu_dask.weights.communities import COMMUNITY_NAME
+from chunglu_dask.weights.membership import COMMUNITY_NAME
 
 ALL = "all"
 #: The names that our own columns have, in the dataset, an export or another library.

@@ -34,7 +34,7 @@ from chunglu_dask.models.configuration.model import Configuration, PreservingCon
 from chunglu_dask.models.configuration.preserved import Preserved
 from chunglu_dask.models.configuration.rounding import with_laws_rounded
 from chunglu_dask.models.sides import Sides
-from chunglu_dask.weights.communities import community_columns
+from chunglu_dask.weights.membership import community_columns
 
 _MOST_ROUNDS = 10**9
 

@@ -16,7 +16,7 @@ from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, require, yes_or_no
 from chunglu_dask.models.interface import AnyModel
-from chunglu_dask.weights.communities import without_community_name
+from chunglu_dask.weights.membership import without_community_name
 
 #: The bytes for an edge and for a node, and what a refusal calls the whole.
 IGRAPH_MEMORY = 200, 16, "An igraph graph"

@@ -1,6 +1,7 @@
 """A graph that has been written."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from chunglu_dask.arrays import Ints
 from chunglu_dask.buffers import as_numpy
 from chunglu_dask.cluster.choose import Client, runner_for
 from chunglu_dask.cluster.progress import Progress
-from chunglu_dask.cluster.runner import LocalRunner
+from chunglu_dask.cluster.runner import LocalRunner, Runner
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, require, yes_or_no
@@ -25,15 +26,15 @@ from chunglu_dask.jobs import resume as resuming
 from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.recipe import record_of
 from chunglu_dask.memory import format_bytes, require_memory
-from chunglu_dask.models.interface import model_named
+from chunglu_dask.models.interface import AnyModel, model_named
 from chunglu_dask.readers import GraphOptions
-from chunglu_dask.storage.contents import read_manifest
+from chunglu_dask.storage.contents import damage, read_manifest
 from chunglu_dask.storage.location import Location, PathLike, StorageOptions, lies_in
 from chunglu_dask.storage.manifest import FOLDERS, INCOMPLETE, MANIFEST, Json, Manifest
 from chunglu_dask.storage.output import output_file, require_free
 from chunglu_dask.storage.reader import DatasetReader
 from chunglu_dask.storage.snippets import snippets
-from chunglu_dask.weights.communities import without_community_name
+from chunglu_dask.weights.membership import without_community_name
 
 _COPIED = (
     *("num_nodes", "weight_sum", "expected_edges", "expected_bytes", "scheme"),
@@ -116,11 +117,9 @@ class Dataset(Summary, Convertible):
             InputError: If a file is damaged.
         """
         require("matplotlib", "plot")
-        runner = runner_for(client)
+        self._require_sound_files(runner := runner_for(client))
         with self._folder.explaining_errors():
-            if problems := file_problems(self._folder, self._manifest, runner):
-                raise InputError(f"{self._folder}: {problems[0]}.")
-            model = record_of(self._folder, self._manifest).model().prepare(runner)
+            model = self._model(runner)
             generated = degree_histograms(stored_edges(self._folder, self._manifest), runner)
             return plot_degrees(model, generated, runner, ax)
 
@@ -157,8 +156,8 @@ class Dataset(Summary, Convertible):
         figures = {"Degrees": self.plot_degrees(client=client)} if verification.ok else {}
         if verification.ok:
             runner = runner_for(client)
-            model = record_of(self._folder, self._manifest).model().prepare(runner)
-            figures.update(model.figures(stored_graph(self._folder, self._manifest, runner)))
+            stored = stored_graph(self._folder, self._manifest, runner)
+            figures.update(self._model(runner).figures(stored))
             if pair:
                 likeness = pair.likeness(self.seed, runner)
                 figures = {"Likeness": likeness.plot(), **figures}
@@ -209,11 +208,8 @@ class Dataset(Summary, Convertible):
 
         target, scratch = self._output(path, storage_options), setting("scratch-dir")
         with Progress("Exporting", self.num_edges) as progress:
-            graph = DatasetReader(
-                self._folder, self._manifest, LocalRunner().threads, progress.step
-            )
             chosen = export(
-                graph,
+                self._reader(progress.step),
                 target,
                 format,
                 labels=labels,
@@ -224,10 +220,16 @@ class Dataset(Summary, Convertible):
             )
         return Exported(str(target), chosen)
 
-    def _reader(self) -> DatasetReader:
-        return DatasetReader(
-            self._folder, self._manifest, LocalRunner().threads, lambda edges: None
-        )
+    def _reader(self, on_edges: Callable[[int], None] = lambda edges: None) -> DatasetReader:
+        return DatasetReader(self._folder, self._manifest, LocalRunner().threads, on_edges)
+
+    def _model(self, runner: Runner) -> AnyModel:
+        return record_of(self._folder, self._manifest).model().prepare(runner)
+
+    def _require_sound_files(self, runner: Runner) -> None:
+        with self._folder.explaining_errors():
+            if problems := file_problems(self._folder, self._manifest, runner):
+                raise damage(self._folder, problems)
 
     def _contents(self, edge_bytes: int, node_bytes: int, what: str) -> Contents:
         graph = self._reader()

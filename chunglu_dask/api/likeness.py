@@ -20,14 +20,12 @@ from chunglu_dask.cluster.choose import Client, runner_for
 from chunglu_dask.cluster.runner import LocalRunner, Runner
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, one_of
-from chunglu_dask.jobs.files import file_problems
 from chunglu_dask.jobs.plan import plan_partitions
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.models.sampler import BATCH_EDGES
 from chunglu_dask.readers import READ_OPTIONS, GraphOptions, SourceGraph, read_graph
 from chunglu_dask.readers.graphs.dataset import is_dataset
 from chunglu_dask.readers.source import reading_faults
-from chunglu_dask.storage.contents import repair_advice
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.output import is_stream
 
@@ -182,11 +180,8 @@ def _streamed(graph: AnyGraph, kind: str, runner: Runner) -> StreamedGraph:
         source = EdgeSource(numbering, _batches, pieces, graph.num_edges)
         runner, is_multigraph = LocalRunner(), False
     elif isinstance(graph, Dataset):
-        folder, recipe = graph._folder, graph._manifest.recipe
-        with folder.explaining_errors():
-            if problems := file_problems(folder, graph._manifest, runner):
-                raise InputError(f"{folder}: {problems[0]}. {repair_advice(folder, problems)}")
-        source = stored_edges(folder, graph._manifest)
+        graph._require_sound_files(runner)
+        source, recipe = stored_edges(graph._folder, graph._manifest), graph._manifest.recipe
         is_multigraph = recipe.loops or recipe.repeats
     else:
         model = graph._used_model(runner)

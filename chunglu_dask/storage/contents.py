@@ -94,6 +94,11 @@ def repair_advice(folder: Location, problems: list[str]) -> str:
     return f"To repair the files, run: {generate_command(folder)}"
 
 
+def damage(folder: Location, problems: list[str]) -> InputError:
+    """Return the error that names the first of the files' `problems`, and the cure."""
+    return InputError(f"{folder}: {problems[0]}. {repair_advice(folder, problems)}")
+
+
 def file_problem(file: Location, entry: FileEntry) -> str | None:
     """Say how `file` differs from its entry in a manifest, if it does."""
     try:

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.buffers import as_arrow, as_numpy
 from chunglu_dask.errors import InputError
-from chunglu_dask.storage.contents import file_problem, repair_advice
+from chunglu_dask.storage.contents import damage, file_problem
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import FileEntry, Manifest, Recipe
 from chunglu_dask.storage.parquet.reading import read_batches
@@ -191,5 +191,5 @@ class DatasetReader:
     def _checked(self, entry: FileEntry) -> Location:
         file: Location = self._folder / entry.path
         if problem := file_problem(file, entry):
-            raise InputError(f"{self._folder}: {problem}. {repair_advice(self._folder, [problem])}")
+            raise damage(self._folder, [problem])
         return file

@@ -9,7 +9,7 @@ from chunglu_dask.analysis.degrees import EdgeSource
 from chunglu_dask.analysis.likeness import clustering, wedges
 from chunglu_dask.analysis.likeness.clustering import sampled_mean_clustering
 from chunglu_dask.analysis.likeness.profile import StreamedGraph, measure
-from chunglu_dask.analysis.likeness.whole import mean_clustering, mean_distance
+from chunglu_dask.analysis.likeness.whole import mean_distance
 from chunglu_dask.cluster.choose import runner_for
 from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.models.numbering import Numbering
@@ -22,6 +22,10 @@ def source_of(graph, pieces=1):
     kind = "directed" if graph.is_directed() else "undirected"
     batches = [[tuple(part.T.copy())] for part in np.array_split(edges, pieces)]
     return EdgeSource(Numbering(kind, [graph.vcount()], None), iter, batches, len(edges))
+
+
+def mean_clustering(graph):
+    return graph.transitivity_avglocal_undirected("zero")
 
 
 def assert_errors_are_right(estimates, truth):

@@ -11,6 +11,7 @@ import numpy as np
 
 from chunglu_dask.analysis.compare import figures
 from chunglu_dask.analysis.compare.statistic import FIGURES, Statistic, shown
+from chunglu_dask.analysis.pages import aligned_table
 from chunglu_dask.choices import DEGREES, TWO_SIDED
 from chunglu_dask.errors import require
 
@@ -84,11 +85,7 @@ class Comparison:
         return figures.draw(self.statistics, self._ours, title, ax)
 
     def __repr__(self) -> str:
-        parts = [self._title]
-        for rows in self._tables():
-            first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-            lines = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in rows)
-            parts.append("\n".join(map("  ".join, lines)))
+        parts = [self._title, *map(aligned_table, self._tables())]
         if notes := self._notes():
             parts.append(
                 "\n".join(textwrap.fill(note, 100, break_on_hyphens=False) for note in notes)

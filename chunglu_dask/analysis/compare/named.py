@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from chunglu_dask.analysis.likeness import whole
 from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import BIPARTITE, DIRECTED, KINDS, UNDIRECTED
 from chunglu_dask.errors import require
@@ -101,12 +100,12 @@ def _reciprocity(graph: Measured) -> Any:
     return graph.igraph.reciprocity()
 
 
-def _mean_clustering(graph: Measured) -> float:
-    return whole.mean_clustering(graph.undirected)
+def _mean_clustering(graph: Measured) -> Any:
+    return graph.undirected.transitivity_avglocal_undirected("zero")
 
 
-def _mean_distance(graph: Measured) -> float:
-    return whole.mean_distance(graph.igraph, 0, sources=graph.igraph.vcount()).value
+def _mean_distance(graph: Measured) -> Any:
+    return graph.igraph.average_path_length()
 
 
 def _distance_seconds(graph: Measured) -> float:

@@ -11,8 +11,8 @@ import numpy as np
 
 from chunglu_dask.analysis.degrees import DegreeHistogram
 from chunglu_dask.analysis.likeness.degree_table import (
+    END_NAMES,
     NUM_BINS,
-    SIDE_NAMES,
     Curve,
     DegreeTable,
     bin_of,
@@ -46,7 +46,7 @@ class EndSums(NamedTuple):
 
     def neighbour_degrees(self, table: DegreeTable) -> dict[str, Curve]:
         """Return the neighbours' mean degree by degree, under the name of each side."""
-        names, curves = SIDE_NAMES[table.numbering.kind], {}
+        names, curves = END_NAMES[table.numbering.kind], {}
         for name in names:
             histogram, sums = table.histograms[name], self.neighbours[np.equal(names, name)].sum(0)
             curves[name] = curve(histogram, sums, sum_by_bin(histogram, histogram.degrees))

@@ -21,7 +21,7 @@ from chunglu_dask.numerics import i64, u64
 from chunglu_dask.weights import columns
 
 #: What the degrees at an edge's two ends are called.
-SIDE_NAMES = {UNDIRECTED: ("all", "all"), DIRECTED: ("out", "in"), BIPARTITE: ("left", "right")}
+END_NAMES = {UNDIRECTED: ("all", "all"), DIRECTED: ("out", "in"), BIPARTITE: ("left", "right")}
 #: Two for each bit of a degree.
 NUM_BINS = 128
 _LEAST_DEGREE_BYTES = 4
@@ -40,7 +40,7 @@ class DegreeTable:
     def __init__(self, source: EdgeSource, runner: Runner, folder: Path) -> None:
         #: With no shuffle, so that a graph gives the same estimates however it came by its ids.
         self.numbering = Numbering(source.numbering.kind, source.numbering.sizes, None)
-        names = SIDE_NAMES[self.numbering.kind]
+        names = END_NAMES[self.numbering.kind]
         self._files = [folder / name for name in names]
         _require_room(folder, self.numbering)
         start = 0
@@ -55,7 +55,7 @@ class DegreeTable:
                 self.histograms[name] = histogram_of(degrees for _, degrees in self._blocks(side))
 
     def histogram(self, side: int) -> DegreeHistogram:
-        return self.histograms[SIDE_NAMES[self.numbering.kind][side]]
+        return self.histograms[END_NAMES[self.numbering.kind][side]]
 
     def read(self, side: int, start: int, stop: int, dtype: Any = np.int64) -> Any:
         """Return the degrees of a side's nodes from `start` to `stop`, counted from its first."""

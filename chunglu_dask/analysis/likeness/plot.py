@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from chunglu_dask.analysis.likeness.degree_table import SIDE_NAMES, Curve
+from chunglu_dask.analysis.likeness.degree_table import END_NAMES, Curve
 from chunglu_dask.analysis.likeness.profile import Profile
 from chunglu_dask.analysis.plots import BLUE, GREY, ORANGE, new_figure
 from chunglu_dask.arrays import Ints
@@ -28,7 +28,7 @@ def plot_profiles(kind: str, profiles: Mapping[str, Profile], ax: Any = None) ->
     if len(axes) < _PANELS:
         raise InputError(f"ax must have an axis for each of {_PANELS} panels.")
     degrees, clustering, neighbours, cores = axes[:_PANELS]
-    sides = dict(zip(dict.fromkeys(SIDE_NAMES[kind]), _SIDE_LINES, strict=False))
+    sides = dict(zip(dict.fromkeys(END_NAMES[kind]), _SIDE_LINES, strict=False))
     for role, profile in profiles.items():
         steps, points = {**_STYLES[role], "drawstyle": "steps-pre"}, _STYLES[role] | {"marker": "o"}
         for side, line in sides.items():

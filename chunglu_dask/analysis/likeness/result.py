@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 from chunglu_dask.analysis.degrees import DegreeHistogram
-from chunglu_dask.analysis.likeness.degree_table import SIDE_NAMES
+from chunglu_dask.analysis.likeness.degree_table import END_NAMES
 from chunglu_dask.analysis.likeness.estimates import Estimate
 from chunglu_dask.analysis.likeness.plot import plot_profiles
 from chunglu_dask.analysis.likeness.profile import Profile
-from chunglu_dask.analysis.pages import figures_table
+from chunglu_dask.analysis.pages import aligned_table, figures_table
 from chunglu_dask.choices import BIPARTITE, DIRECTED
 
 _TRIANGLES = ("mean_clustering", "transitivity", "triangles_per_node")
@@ -88,10 +88,7 @@ class Likeness:
         return plot_profiles(self.kind, self._profiles, ax)
 
     def __repr__(self) -> str:
-        rows = self._rows()
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines = ["  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]) for row in rows]
-        return "\n".join([*lines, "", *self._remarks()])
+        return "\n".join([aligned_table(self._rows()), "", *self._remarks()])
 
     def _repr_html_(self) -> str:
         return figures_table(self._rows(), self._remarks())
@@ -124,7 +121,7 @@ def likeness_of(
         name: SideBySide.of(original.statistics.get(name), other.statistics.get(name))
         for name in _NAMES + ("reciprocity",) * (kind == DIRECTED)
     }
-    distance = max(_distance(original.histograms[n], other.histograms[n]) for n in SIDE_NAMES[kind])
+    distance = max(_distance(original.histograms[n], other.histograms[n]) for n in END_NAMES[kind])
     return Likeness(kind, seed, distance, statistics, notes + _gaps(profiles), profiles)
 
 

@@ -27,8 +27,8 @@ class WholeFigures(NamedTuple):
 def measure_whole(graph: Any, seed: int) -> WholeFigures:
     """Measure all that does not follow from the degrees."""
     simple = graph.as_undirected(False).simplify()
-    clustering, cores = local_clustering(simple), np.array(graph.coreness())
-    degrees = np.array(simple.degree())
+    clustering = np.array(simple.transitivity_local_undirected(mode="zero"))
+    degrees, cores = np.array(simple.degree()), np.array(graph.coreness())
     wedges = degrees * (degrees - 1) // 2
     closed, nodes = int(np.rint(clustering * wedges).sum()), graph.vcount()
     exact = {
@@ -49,16 +49,6 @@ def measure_whole(graph: Any, seed: int) -> WholeFigures:
 def _modularity(graph: Any) -> Any:
     # Louvain's method finds much the same, but takes minutes where there are no communities.
     return graph.modularity(graph.community_leiden("modularity", n_iterations=2))
-
-
-def local_clustering(graph: Any) -> Floats:
-    """Return each node's share of closed wedges, or 0 if it has none, with directions ignored."""
-    return np.array(graph.transitivity_local_undirected(mode="zero"))
-
-
-def mean_clustering(graph: Any) -> float:
-    """Return the mean of `local_clustering`."""
-    return float(local_clustering(graph).mean())
 
 
 def mean_distance(graph: Any, seed: int, sources: int | None = None) -> Estimate:

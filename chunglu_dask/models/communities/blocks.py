@@ -45,8 +45,8 @@ from chunglu_dask.models.interface import Record, StoredGraph
 from chunglu_dask.models.table import Shared
 from chunglu_dask.numerics import ordered_sum
 from chunglu_dask.storage.manifest import Json
-from chunglu_dask.weights.communities import community_columns
 from chunglu_dask.weights.labels import label_digest
+from chunglu_dask.weights.membership import community_columns
 
 #: The most that preparing holds at once, for each node of each side.
 _NODE_BYTES = 64

@@ -15,7 +15,7 @@ from chunglu_dask.models.adjacency import Numbers, SimpleGraph
 from chunglu_dask.models.replica.bundles import choose_crossings
 from chunglu_dask.models.replica.louvain import connected_parts, find_communities
 from chunglu_dask.readers import Communities, SourceGraph
-from chunglu_dask.weights.communities import COMMUNITY_NAME
+from chunglu_dask.weights.membership import COMMUNITY_NAME
 
 #: The largest source that has been measured. Bundles' numbers would overflow at five times this.
 MAX_SOURCE_EDGES = 100_000_000

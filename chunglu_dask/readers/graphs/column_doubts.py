@@ -5,33 +5,24 @@ The ends of edges draw on the same ids, so most of these look for two columns th
 
 from functools import cached_property
 from itertools import combinations
-from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 
-from chunglu_dask.arrays import Ints
 from chunglu_dask.buffers import numpy_view
-from chunglu_dask.readers.arrow import as_text, is_number, join, matches, take
+from chunglu_dask.readers.arrow import matches, take
 from chunglu_dask.readers.degrees.doubts import looks_like_histogram
 from chunglu_dask.readers.doubts import ROWS_FOR_A_PATTERN, Doubt, Finding
+from chunglu_dask.readers.graphs.column_sample import HANDFUL, ColumnPair, ColumnSample
 from chunglu_dask.readers.graphs.ends import Ends
-from chunglu_dask.readers.labels import as_integers, distinct
 from chunglu_dask.readers.names import is_numbered_pair, role
 from chunglu_dask.readers.options import SPACES
 from chunglu_dask.readers.tables.numerals import FRACTION
-from chunglu_dask.readers.tables.table import Table
 
-_SAMPLE_ROWS = 2**15
-_SAMPLE_COLUMNS = 12
-#: Types, layers and ratings have no more values than this.
-_HANDFUL = 12
 #: Weights such as 1 to 5 are among the ids by chance, so sharing this many proves nothing.
 _SHARED_BY_CHANCE = 5
 #: Two columns that share such a part of their ids may be ends, and at the second they are.
 _LIKELY_OVERLAP, _CLEAR_OVERLAP = 0.25, 0.5
-#: A smaller part is chance, unless it is more than a handful of ids.
-_LEAST_OVERLAP = 0.01
 #: Real edge lists have the odd loop or repeat, in up to this share of their rows.
 _ODD_WASTE = 0.02
 #: A hub is in no larger a share of the rows than this, but the commonest weight often is.
@@ -44,76 +35,6 @@ _NEARLY_ALL = 0.8
 _UNEQUAL_SIDES = 1.2
 #: A side that is numbered on its own uses such a share of its numbers.
 _WITHOUT_GAPS = 0.95
-_Pair = tuple[int, int]
-
-
-class IdColumn(NamedTuple):
-    """The first rows of a column that could hold ids."""
-
-    #: Equal where the values are, in any of the table's columns.
-    codes: Ints
-    distinct: int
-    #: The differences from row to row, if the values are numbers.
-    steps: Ints | None
-
-
-class ColumnSample:
-    """The columns of a table that could hold ids: no fractions, gaps, or a frame's row numbers."""
-
-    def __init__(self, table: Table) -> None:
-        found = {}
-        wanted = range(min(len(table.kinds), _SAMPLE_COLUMNS)) if len(table.kinds) > 2 else ()
-        for position, values in enumerate(table.top(wanted, _SAMPLE_ROWS) if wanted else ()):
-            if table.kinds[position] == "empty" or values.null_count or not len(values):
-                continue
-            # The first few rows rule out most columns, at little cost.
-            integers = None if as_integers(values[:50]) is None else as_integers(values)
-            is_index = table.names and role(table.names[position]) == "index"
-            if integers is None and table.kinds[position] == "text":
-                found[position] = values
-            elif integers is not None and not (is_index and len(integers.unique()) == len(values)):
-                found[position] = integers
-        codes = numpy_view(join([as_text(v) for v in found.values()]).dictionary_encode().indices)
-        self.rows = len(codes) // max(len(found), 1)
-        self.columns: dict[int, IdColumn] = {}
-        for index, (position, values) in enumerate(found.items()):
-            own = codes[index * self.rows :][: self.rows]
-            steps = np.diff(numpy_view(values)) if is_number(values.type) else None
-            self.columns[position] = IdColumn(own.astype(np.int64), len(values.unique()), steps)
-
-    def shared(self, pair: _Pair) -> int:
-        """Count the ids that are in both columns."""
-        first, second = (self.columns[position].codes for position in pair)
-        return int(np.count_nonzero(np.bincount(first[np.isin(first, second)])))
-
-    def wasted(self, pair: _Pair) -> int:
-        """Count the rows that would be loops or repeats."""
-        first, second = (self.columns[position].codes for position in pair)
-        return self.rows - len(distinct((first << 32 | second)[first != second]))
-
-    @cached_property
-    def overlaps(self) -> dict[_Pair, float]:
-        """For the pairs that share ids by more than chance or copying, the share of the larger."""
-        found = {}
-        for (i, a), (j, b) in combinations(self.columns.items(), 2):
-            shared = self.shared((i, j))
-            overlap = shared / max(a.distinct, b.distinct)
-            least = 1 + (overlap == 1) if a.steps is None else 3
-            is_copy = (a.codes == b.codes).mean() >= 0.5
-            if (
-                shared >= least
-                and (overlap >= _LEAST_OVERLAP or shared >= _HANDFUL)
-                and not is_copy
-            ):
-                found[i, j] = overlap
-        return found
-
-    def best(self, before: int = _SAMPLE_COLUMNS) -> _Pair | None:
-        """Return the pair, of the columns `before` a position, that shares most of its ids."""
-        pairs = [pair for pair in self.overlaps if pair[1] < before]
-        return max(
-            pairs, key=lambda p: self.overlaps[p] * min(self.shared(p), _HANDFUL), default=None
-        )
 
 
 class GuessedEnds:
@@ -131,7 +52,7 @@ class GuessedEnds:
     def are_sampled(self) -> bool:
         return set(self.pair) <= self.sample.columns.keys()
 
-    def rather(self, other: _Pair, why: str | None, is_sure: bool = False) -> Finding:
+    def rather(self, other: ColumnPair, why: str | None, is_sure: bool = False) -> Finding:
         """Say that `other` may be the ends. The usual reason is that they share more ids."""
         why = why or (
             f"they share {self.ends.overlap:.0%} of their ids, and the columns {other[0]} and "
@@ -198,7 +119,7 @@ def row_counter(guess: GuessedEnds) -> Finding | None:
         other, 0
     ) >= _LIKELY_OVERLAP
     # Two sides share no ids, but make a graph with no repeats where the first two make stars.
-    are_sides = not guess.ends.overlap and third.distinct > _HANDFUL and not sample.wasted(other)
+    are_sides = not guess.ends.overlap and third.distinct > HANDFUL and not sample.wasted(other)
     are_sides = are_sides and max(second.distinct, third.distinct) < _NEARLY_ALL * sample.rows
     if not (is_counted or share_ids or are_sides):
         return None
@@ -309,12 +230,12 @@ def handful_of_values(guess: GuessedEnds) -> Finding | None:
     count = columns[few].distinct
     is_star = count == 1 and columns[many].distinct == rows
     is_small = count > 1 and 2 * np.count_nonzero(ends.used[0] & ends.used[1]) >= len(ends.labels)
-    if ends.used[guess.pair.index(few)].sum() > _HANDFUL or is_star or is_small:
+    if ends.used[guess.pair.index(few)].sum() > HANDFUL or is_star or is_small:
         return None
     collapses = 2 * count * columns[many].distinct <= rows
     for position, (_, values, steps) in columns.items():
         is_time = steps is not None and ((steps >= 0).all() or values > _NEARLY_ALL * rows)
-        is_large = values >= max(4 * count, 0 if collapses else _HANDFUL + 1)
+        is_large = values >= max(4 * count, 0 if collapses else HANDFUL + 1)
         if position not in guess.pair and is_large and not is_time:
             why = f"one of them has only {count} value{'s' * (count > 1)}"
             return guess.rather((min(many, position), max(many, position)), why)

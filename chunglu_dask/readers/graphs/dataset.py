@@ -17,14 +17,14 @@ from chunglu_dask.readers.graphs.ends import compact
 from chunglu_dask.readers.graphs.source_graph import ListedEdges, ListedNodes, Pairs, SourceGraph
 from chunglu_dask.storage.contents import find_manifest, read_manifest
 from chunglu_dask.storage.location import Location
-from chunglu_dask.storage.manifest import EDGES
+from chunglu_dask.storage.manifest import EDGES, INCOMPLETE, MANIFEST
 from chunglu_dask.storage.reader import DatasetReader
 from chunglu_dask.weights.origin import FileOrigin
 
 
 def is_dataset(folder: Location) -> bool:
     """Whether `folder` is one of our datasets, finished or not."""
-    return (folder / "manifest.json").exists() or (folder / "incomplete").exists()
+    return (folder / MANIFEST).exists() or (folder / INCOMPLETE).exists()
 
 
 def kind_of_edges(folder: Location) -> str | None:
@@ -45,7 +45,7 @@ def dataset_graph(folder: Location, kind: str | None) -> SourceGraph:
             f"name the folder {folder / EDGES} with the same --kind."
         )
     left = reader.side_sizes[0] if kind == "bipartite" else 0
-    ids = edges.numbered(nodes, 0, f"{folder}/manifest.json")
+    ids = edges.numbered(nodes, 0, f"{folder}/{MANIFEST}")
 
     def pairs() -> Iterator[Pairs]:
         return ((compact(src), compact(dst - left)) for src, dst, _ in reader.edges(weights=False))

@@ -10,7 +10,8 @@ from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import warn
 from chunglu_dask.readers.arrow import as_text, matches
 from chunglu_dask.readers.doubts import weigh
-from chunglu_dask.readers.graphs.column_doubts import COLUMN_DOUBTS, ColumnSample, GuessedEnds
+from chunglu_dask.readers.graphs.column_doubts import COLUMN_DOUBTS, GuessedEnds
+from chunglu_dask.readers.graphs.column_sample import ColumnSample
 from chunglu_dask.readers.graphs.edges import ARC, EDGE, MUTUAL, Rows, with_directions
 from chunglu_dask.readers.graphs.ends import EndColumns, numbered_rows, read_ends, table_edges
 from chunglu_dask.readers.graphs.matrices import MOST_UNNAMED_COLUMNS, matrix_rows, sniff_matrix

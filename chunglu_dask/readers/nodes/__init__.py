@@ -1,1 +1,1 @@
-"""Each node's community, from files, Python values and node attributes."""
+"""Each node's community or row of a table, from files, Python values and node attributes."""

@@ -11,7 +11,7 @@ from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.text import CODECS
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.reader import DatasetReader
-from chunglu_dask.weights.communities import without_community_name
+from chunglu_dask.weights.membership import without_community_name
 
 _WRITERS: dict[str, Callable[[Request], None]] = {
     "edgelist": edge_lists.write_edge_list,

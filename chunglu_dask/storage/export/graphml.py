@@ -16,7 +16,7 @@ from chunglu_dask.storage.export.names import Speller, joined, texts_by_id
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.text import id_ranges
 from chunglu_dask.storage.export.values import value_type
-from chunglu_dask.weights.communities import COMMUNITY_NAME
+from chunglu_dask.weights.membership import COMMUNITY_NAME
 
 #: These keys are called after their columns. Any other name may be no valid id, and is numbered.
 _NAMED_KEYS = {"node": ("label", "side", "community", COMMUNITY_NAME), "edge": ("weight",)}

@@ -17,7 +17,7 @@ from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.sorting import sorted_rows
 from chunglu_dask.storage.export.text import id_ranges
 from chunglu_dask.storage.reader import EdgeBatch
-from chunglu_dask.weights.communities import COMMUNITY_NAME
+from chunglu_dask.weights.membership import COMMUNITY_NAME
 
 #: The formats whose ids count from 1.
 FROM_ONE = ("mtx", "metis")

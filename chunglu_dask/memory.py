@@ -4,6 +4,7 @@ import contextlib
 import resource
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from chunglu_dask.errors import InputError
@@ -49,3 +50,12 @@ def _cgroup_limits() -> list[int]:
                     file = Path("/sys/fs/cgroup", controllers, *level.parts[1:], name)
                     limits.append(int(file.read_text()))
     return limits
+
+
+def keep_freed_memory(size: int) -> None:
+    """Have the allocator keep `size` bytes that were freed, for the next task to use.
+
+    glibc keeps only twice the largest block, under 32 MB, that was ever freed. A task with many
+    smaller arrays would get new pages each time, which can take longer than its work.
+    """
+    np.empty(size // 2, np.uint8)

@@ -132,7 +132,7 @@ def scan_vertices(
             stop = min(index + len(ids), numbering.sizes[side])
             if not np.array_equal(ids, numbering.ids_of(side, index, stop)):
                 return 0, f"{entry.path} does not list the ids of its nodes in order"
-            digest += digest_of(Chunk(index, weights, np.ones(len(ids), np.int64)))
+            digest += digest_of(Chunk.of_nodes(index, weights))
             index = stop
     except UNREADABLE as error:
         return 0, f"{entry.path} can't be read ({error})"

@@ -104,6 +104,14 @@ class NodeArray(NodeTable):
         super().__init__(1, length, mapped, dtype)
         self._length, self.is_streamed = length, is_streamed
 
+    @classmethod
+    def holding(cls, values: Any) -> "NodeArray":
+        """Return a table in memory that takes `values` over, with no copy."""
+        table = cls(0, values.dtype, mapped=False)
+        if len(values):
+            table._length, table._array, table.shape = len(values), values[None], (1, len(values))
+        return table
+
     def __len__(self) -> int:
         return self._length
 

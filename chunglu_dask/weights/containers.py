@@ -1,13 +1,12 @@
 """The two shapes that weights come in: runs of equal nodes, or a value for each node."""
 
-import functools
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
 import numpy as np
 from dask.delayed import Delayed, delayed
 
-from chunglu_dask.arrays import Floats, Ints, frozen
+from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.errors import MAX_NODES, InputError
 from chunglu_dask.memory import require_memory
 from chunglu_dask.weights import columns
@@ -26,6 +25,11 @@ class Chunk(NamedTuple):
     values: Floats
     #: How many nodes in a row have each value.
     counts: Ints
+
+    @classmethod
+    def of_nodes(cls, start: int, values: Floats) -> "Chunk":
+        """Return the chunk with one of `values` for each node. Its counts take no memory."""
+        return cls(start, values, np.broadcast_to(np.int64(1), len(values)))
 
 
 class Weights(ABC):
@@ -143,18 +147,7 @@ class PerNode(Weights):
 
 
 def _checked_chunk(values: Any, start: int, origin: str | None) -> Chunk:
-    weights = _checked(values, start, origin)
-    return Chunk(start, weights, _ones(len(weights)))
-
-
-def _ones(count: int) -> Ints:
-    """Return the counts of single nodes. Whole chunks share theirs."""
-    return _shared_ones(count) if count == columns.CHUNK_NODES else np.ones(count, np.int64)
-
-
-@functools.lru_cache(1)
-def _shared_ones(count: int) -> Ints:
-    return frozen(np.ones(count, np.int64))
+    return Chunk.of_nodes(start, _checked(values, start, origin))
 
 
 def _checked(values: Any, start: int, origin: str | None) -> Floats:

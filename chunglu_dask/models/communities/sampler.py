@@ -115,7 +115,7 @@ class CommunitySampler(Sampler):
     def to_edges(self, rows: Ints, columns: Ints) -> Edges:
         count = _to_indices(self.tables.value, rows, columns)
         src, dst = self.numbering.to_ids(0, rows[:count]), self.numbering.to_ids(1, columns[:count])
-        if self.numbering.kind == UNDIRECTED:
+        if self.numbering.kind == UNDIRECTED and self.numbering.is_shuffled:
             put_smaller_first(src, dst)
         return src, dst
 
@@ -155,13 +155,15 @@ class _LookUp(NamedTuple):
     column_shift: int
     #: A pair is dropped if its members differ in no bits but these.
     ignored_bits: int
+    undirected: bool
 
 
 @kernel
 def _to_indices(tables: RectangleTables, rows: Ints, columns: Ints) -> int:
     """Convert ascending pairs in place, and return how many are left.
 
-    Loops are dropped, and so are the background's pairs within a community.
+    Loops are dropped, and so are the background's pairs within a community. An undirected
+    edge gets its smaller end first.
     """
     axis, rectangles, nodes = tables.matrix.rows, tables.matrix.rectangles, len(tables.row_members)
     index = search(rectangles.starts, rows[0]) - 1 if len(rows) else 0
@@ -173,10 +175,11 @@ def _to_indices(tables: RectangleTables, rows: Ints, columns: Ints) -> int:
         row_shift = rectangles.first_nodes[index] - rectangles.starts[index]
         if first == nodes:
             members = tables.background_members
-            between = _LookUp(members, members, row_shift, -nodes, _INDEX)
+            between = _LookUp(members, members, row_shift, -nodes, _INDEX, True)
             done, count = _convert(between, stop, rows, columns, done, count)
         else:
-            inside = _LookUp(tables.row_members, tables.column_members, first + row_shift, 0, 0)
+            ends, undirected = (tables.row_members, tables.column_members), tables.matrix.undirected
+            inside = _LookUp(*ends, first + row_shift, 0, 0, undirected)
             done, count = _convert(inside, stop, rows, columns, done, count)
     return count
 
@@ -192,7 +195,9 @@ def _convert(
         u = i64(look_up.row_members[u64(rows[u64(done)] + look_up.row_shift)])
         v = i64(look_up.column_members[u64(columns[u64(done)] + look_up.column_shift)])
         if (u ^ v) > look_up.ignored_bits:
-            rows[u64(count)], columns[u64(count)] = u & _INDEX, v & _INDEX
+            u, v = u & _INDEX, v & _INDEX
+            swap = (u ^ v) & (v - u) >> 63 & -i64(look_up.undirected)  # no branch to mispredict
+            rows[u64(count)], columns[u64(count)] = u ^ swap, v ^ swap
             count += 1
         done += 1
     return done, count

@@ -79,6 +79,10 @@ class BetweenFit(NamedTuple):
         trend = _assess(weights, inside, b, *known, trend, degrees, moves)
         return degrees, moves, trend
 
+    def is_amiss(self, span: CommunitySpan, *partners: Floats) -> bool:
+        """Whether a node of the span is too far from its degree."""
+        return self.assess(span, Partners(*partners))[2].is_amiss
+
 
 def fit_between(
     weights: NodeArray, inside: InsideFit, totals: Floats, is_wanted: bool, spans: Spans
@@ -96,12 +100,12 @@ def fit_between(
         is_full = sums >= math.sqrt(_MOST_DROPPED * total)
         partners = Partners(ordered_sum(sums) - sums, unfitted * _CEILING, is_full)
         fit = BetweenFit(weights, inside.degrees, b, _find_hubs(b, greatest, partners, spans))
+        if not is_wanted or number == _STEPS or not any(spans.map(fit.is_amiss, *partners)):
+            break
         # The sums of a trend are added from the first node to the last, so one process adds them.
         trend = _NO_TREND
-        for span, *mine in spans.each(*partners) if is_wanted and number < _STEPS else ():
+        for span, *mine in spans.each(*partners):
             trend = fit.assess(span, Partners(*mine), trend)[2]
-        if not trend.is_amiss:
-            break
         # Both ends of a pair move, so take back half of what all nodes move on average.
         b, common = spans.successor(b), 1 / (1 + trend.moved / trend.slopes / 2)
         results = spans.map(partial(_step, fit, common, b), *partners)

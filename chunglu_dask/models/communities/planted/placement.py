@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,17 +54,19 @@ def place_nodes(
     Each node, the heaviest first, takes a random free place among the communities that can hold
     the share `inside` of its weight. If those are full, it takes one in the largest that are not.
     """
-    order, look_up = _heaviest_first(weights)
+    is_ranked = isinstance(weights, Histogram) and weights.descends
+    order, look_up = _runs_in_order(weights) if is_ranked else _heaviest_first(weights)
     places = _choose_places(order, look_up, inside, sizes, seed)
     starts = np.concatenate([[0], np.cumsum(sizes)])
-    members = copy_groups(by_group(order, places, starts), starts, scale)
-    _scatter(order, places, by_node := np.empty_like(places))
+    members = spans.streamed_table(copy_groups(by_group(order, places, starts), starts, scale))
+    by_node = places
+    if not is_ranked:
+        _scatter(order, places, by_node := np.empty_like(places))
     del order, places
-    by_node = copy_numbers(by_node, scale)
-    placement = Placement(
-        *(spans.new_table(dtype, streamed=True) for dtype in (np.int32, np.float64, np.int32))
-    )
-    totals = spans.map(partial(_enter, placement, members, by_node, look_up, scale), here=True)
+    communities = spans.streamed_table(copy_numbers(by_node, scale))
+    del by_node
+    placement = Placement(members, spans.new_table(np.float64, streamed=True), communities)
+    totals = spans.map(partial(_enter_weights, placement, look_up, scale), here=True)
     return placement, np.concatenate(totals)
 
 
@@ -75,12 +77,15 @@ def usable_weights(weights: NodeArray, span: CommunitySpan) -> Floats:
 
 
 def _heaviest_first(weights: Weights) -> tuple[Codes, LookUp]:
-    """Return the nodes in that order, and a way to their weights that takes the least memory."""
-    if isinstance(weights, Histogram) and weights.descends:
-        look_up = partial(_weights_in_runs, new_groups(weights.offsets), frozen(weights.degrees))
-        return np.arange(len(weights), dtype=np.int32), look_up
+    """Return the nodes in that order, and a way to their weights."""
     values = np.ascontiguousarray(weights.read(0, len(weights)))
     return heaviest_first(values), values.take
+
+
+def _runs_in_order(weights: Any) -> tuple[Codes, LookUp]:
+    """The same for a `Histogram` that descends, with no weight stored for each node."""
+    look_up = partial(_weights_in_runs, new_groups(weights.offsets), frozen(weights.degrees))
+    return np.arange(len(weights), dtype=np.int32), look_up
 
 
 def _weights_in_runs(runs: Groups, degrees: Floats, nodes: Codes) -> Floats:
@@ -100,7 +105,8 @@ def _choose_places(order: Codes, look_up: LookUp, inside: float, sizes: Ints, se
     sizes, key, opened = sizes[largest_first], seed_key(seed, "communities"), (0, 0)
     places = np.repeat(largest_first.astype(np.int32), sizes)
     for start, stop in chunk_ranges(len(order), SPAN_NODES):
-        needed = inside * look_up(order[start:stop]) + 1
+        all_open = opened[0] == len(sizes)  # then no node's needs are looked at
+        needed = np.empty(stop - start) if all_open else inside * look_up(order[start:stop]) + 1
         opened = _take_places(start, needed, sizes, key, *opened, places)
     return places
 
@@ -133,15 +139,8 @@ def _scatter(indices: Codes, values: Codes, into: Codes) -> None:
         into[u64(indices[i])] = values[i]
 
 
-def _enter(
-    placement: Placement,
-    members: Codes,
-    by_node: Codes,
-    look_up: LookUp,
-    scale: int,
-    span: CommunitySpan,
+def _enter_weights(
+    placement: Placement, look_up: LookUp, scale: int, span: CommunitySpan
 ) -> Floats:
-    part = span.ranks
-    placement.members[part], placement.communities[part] = members[part], by_node[part]
-    placement.weights[part] = weights = look_up(members[part] // scale)
-    return group_sums(np.minimum(weights, len(members)), span.bounds)
+    placement.weights[span.ranks] = weights = look_up(placement.members[span.ranks] // scale)
+    return group_sums(np.minimum(weights, len(placement.members)), span.bounds)

@@ -74,15 +74,16 @@ def plant(
     between, partners = fit_between(placement.weights, inside, totals, mixing > 0, spans)
     degrees, keys = spans.successor(placement.weights), spans.successor(between.b)
     results = spans.map(partial(_conclude, placement, between, degrees, keys), *partners)
+    listed = spans.recycled(inside.degrees, np.int64)
     del inside, between
     gained, shares = np.hstack([sums for sums, _ in results])
     edges_between = ordered_sum(gained) / 2
 
-    background, background_members = _sort_background(keys, placement.members, spans)
+    background = _sort_background(keys, placement.members, listed, spans)
     matrix, kept = _matrix(axis._replace(background=background), totals, shares)
     tiles = cut_tiles(Shared(matrix, LocalRunner()), kept)
     members = placement.members
-    tables = RectangleTables(matrix, tiles.starts, members, members, background_members)
+    tables = RectangleTables(matrix, tiles.starts, members, members, listed)
     edges = edges_inside + edges_between
     fitted = CommunityFit(tables, tiles, placement.communities, [degrees], edges)
     return Planting(fitted, edges_between, totals, Misses.total([miss for _, miss in results]))
@@ -126,11 +127,16 @@ def _conclude(
     return sums, misses
 
 
-def _sort_background(keys: NodeArray, members: NodeArray, spans: Spans) -> tuple[Background, Any]:
-    """Return the background and its members. `keys` has a spare entry, and becomes its sums."""
+def _sort_background(
+    keys: NodeArray, members: NodeArray, listed: NodeArray, spans: Spans
+) -> Background:
+    """Return the background, and write its members into `listed`.
+
+    `keys` has a spare entry, and becomes its sums.
+    """
     values = keys[:]
     sort_on_threads(values[:-1].view(np.int64))
-    listed, mapped = spans.new_table(np.int64, streamed=False), Shared[Any](members, LocalRunner())
+    mapped = Shared[Any](members, LocalRunner())
     communities = new_groups(spans.starts)
 
     def list_members(span: CommunitySpan) -> None:
@@ -140,7 +146,7 @@ def _sort_background(keys: NodeArray, members: NodeArray, spans: Spans) -> tuple
 
     spans.map(list_members, here=True)
     mapped.release()
-    return new_background(values), listed
+    return new_background(values)
 
 
 @kernel

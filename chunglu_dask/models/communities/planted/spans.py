@@ -13,12 +13,14 @@ from chunglu_dask.cluster.settings import setting
 from chunglu_dask.cluster.tasks import name_of
 from chunglu_dask.compiler import inline, kernel
 from chunglu_dask.errors import InputError
-from chunglu_dask.memory import format_bytes, require_memory
+from chunglu_dask.memory import format_bytes, keep_freed_memory, require_memory
 from chunglu_dask.models.table import NodeArray
 from chunglu_dask.storage.scratch import Scratch
 
 #: A task takes whole communities of about this many nodes in all. No edge depends on it.
 SPAN_NODES = 2**18
+#: What a task's temporary arrays take.
+_TASK_BYTES = 96 * SPAN_NODES
 #: Up to this many nodes, this process fits a graph by itself. Its tables are then small enough to
 #: be sent to a cluster's workers, which need share no folder with it.
 MOST_NODES_SENT = 2**22
@@ -61,6 +63,7 @@ class Spans:
         self._streams = sizes.max(initial=0) <= _LARGEST_STREAMED
         needed = self.nodes * (_LEAST_BYTES if self._has_files else _ALL_BYTES)
         require_memory(needed, f"Planting communities in {self.nodes:,} nodes")
+        keep_freed_memory(_TASK_BYTES)
         cuts = np.searchsorted(self.starts, np.arange(SPAN_NODES, self.nodes, SPAN_NODES))
         self._cuts = list(pairwise([0, *np.unique(np.append(cuts, len(sizes))).tolist()]))
 
@@ -90,6 +93,19 @@ class Spans:
         table = NodeArray(self.nodes if length is None else length, dtype, mapped, streamed)
         table.require_visible(self._runner)
         return table
+
+    def streamed_table(self, values: Any) -> NodeArray:
+        """Return `values` as `new_table` would keep them."""
+        if not self._has_files:
+            return NodeArray.holding(values)
+        (table := self.new_table(values.dtype, len(values), streamed=True))[:] = values
+        return table
+
+    def recycled(self, spent: NodeArray, dtype: Any) -> NodeArray:
+        """Return a table that is not streamed, in the memory of `spent` if that has any."""
+        if spent.in_memory is None:
+            return self.new_table(dtype, streamed=False)
+        return NodeArray.holding(spent[:].view(dtype))
 
     def successor(self, table: NodeArray) -> NodeArray:
         """Return where tasks may write what replaces `table`.

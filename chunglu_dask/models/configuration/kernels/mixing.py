@@ -27,7 +27,7 @@ from chunglu_dask.models.configuration.kernels.switching import (
 from chunglu_dask.numerics import i64, u64
 
 #: The attempts that are planned together, and how many ahead their buckets are fetched.
-_BLOCK, _AHEAD = 256, 12
+_BLOCK, _AHEAD = 256, 16
 #: A set of more words does not stay in the caches. Then time goes in waiting for memory, which is
 #: best kept busy throughout; a smaller one gains more from planning in vectorised loops.
 _CACHED_WORDS = 2**20
@@ -116,10 +116,14 @@ def _choose_in_class(edges: Ints, classes: StubClasses, draws: Floats, choices: 
 
 @inline
 def _one_by_one(chain: Chain, first: int, count: int, choices: Ints, plan: Ints) -> int:
-    """Plan one attempt, and make an earlier one. The plan's columns are used in a ring."""
+    """Plan one attempt, and make an earlier one. The plan's columns are used in a ring.
+
+    With so many misses under way the CPU drops some fetches, so each is repeated halfway.
+    """
     edges, switches = chain.edges, 0
     for k in range(-_AHEAD, count):
         prefetch(edges, choices[u64(k + 2 * _AHEAD)] >> 2)
+        prefetch(edges, choices[u64(k + _AHEAD + _AHEAD // 2)] >> 2)
         soon = k + _AHEAD
         if soon < count:
             at = soon & (_BLOCK - 1)
@@ -128,6 +132,7 @@ def _one_by_one(chain: Chain, first: int, count: int, choices: Ints, plan: Ints)
             for row in range(4):
                 _plan_bucket(chain, plan, row * _ROW + at)
             _fetch(chain.table.words, plan, at)
+        _fetch(chain.table.words, plan, (k + _AHEAD // 2) & (_BLOCK - 1))
         if k >= 0:
             switches += _follow(chain, first + k, choices[u64(k)], plan, k & (_BLOCK - 1))
     return switches

@@ -21,6 +21,8 @@ _TINY_DEGREE = 1e-20
 #: A hub that reaches almost all nodes gains little by more strength. Steps assume that a degree
 #: grows at least with this power of it, or they would overshoot.
 _LEAST_ELASTICITY = 0.2
+#: In a dense graph, half steps can still jump to and fro over the cap. Then shorter ones are taken.
+_STEP_SHARES = (1 / 2, 1 / 16)
 
 
 class Strengths(NamedTuple):
@@ -42,10 +44,21 @@ class OutOfReach(Exception):
 
 
 def fit_strengths(layers: Layers, temperature: float) -> Strengths:
-    """Take Newton's step for each level by itself, with momentum, until all degrees are met."""
-    wanted, ends = layers.weights + _TINY_DEGREE, layers.weights * layers.counts
+    """Return the strengths that give each level its degree."""
+    wanted = layers.weights + _TINY_DEGREE
     if not len(wanted):
         return frozen(Strengths(temperature, wanted, wanted))
+    for step_share in _STEP_SHARES:
+        best, error = _approach(layers, temperature, step_share)
+        if error <= _ACCEPTED:
+            return frozen(best)
+    worst = int(np.argmin((best.degrees + _TINY_DEGREE) / wanted))
+    raise OutOfReach(worst, best.degrees[worst])
+
+
+def _approach(layers: Layers, temperature: float, step_share: float) -> tuple[Strengths, float]:
+    """Take Newton's step for each level by itself, with momentum. Return the best and its error."""
+    wanted, ends = layers.weights + _TINY_DEGREE, layers.weights * layers.counts
     # Far from the cap, a degree grows as the strength does, or above T = 1 as its T-th root.
     power = max(temperature, 1.0)
     settled = trial = power * logs(wanted / math.sqrt(2 * ordered_sum(wanted * layers.counts)))
@@ -59,11 +72,8 @@ def fit_strengths(layers: Layers, temperature: float) -> Strengths:
             least_error, best = error, Strengths(temperature, trial, degrees)
         milestone, idle = (error, 0) if error < 0.9 * milestone else (milestone, idle + 1)
         elasticity = np.maximum(slopes / (degrees + _TINY_DEGREE), _LEAST_ELASTICITY / power)
-        # Half a step, since both ends of every pair move.
-        stepped = trial + np.clip(shortfall / elasticity / 2, -power, power)
+        # At most half a step, since both ends of every pair move.
+        stepped = trial + np.clip(shortfall / elasticity * step_share, -power, power)
         run_up = run_up + 1 if ordered_sum(ends * shortfall * (stepped - settled)) > 0 else 0
         settled, trial = stepped, stepped + run_up / (run_up + 3) * (stepped - settled)
-    if least_error > _ACCEPTED:
-        worst = int(np.argmin((best.degrees + _TINY_DEGREE) / wanted))
-        raise OutOfReach(worst, best.degrees[worst])
-    return frozen(best)
+    return best, least_error

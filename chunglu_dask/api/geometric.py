@@ -50,7 +50,7 @@ class GeometricModel(IndependentEdgeGraph):
     Each node has a random position on a ring of length 1. Given the positions, two nodes at the
     distance `d` are an edge, independently, with probability `min(1, (t_u * t_v / d) ** (1 / T))`.
     The strengths `t` are fitted, so that each expected degree is within 1% of its weight. The
-    lower the temperature `T`, the more triangles.
+    lower the temperature `T`, the more triangles, except near 0 if most degrees are 3 or less.
 
     The edges take time O(n + m). A histogram or a law needs no memory for each node.
 

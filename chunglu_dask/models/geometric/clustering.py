@@ -6,7 +6,9 @@ is then the mean of `p` over pairs of its neighbours. The trial has seeds of its
 """
 
 import functools
+import itertools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +40,9 @@ _TOLERANCE, _LEAST_MISS, _MOST_MISS = 0.005, 1e-4, 1.5e-3
 _MOST_TRIALS = 16
 #: It first comes within so many times that, by trials of this share of the sample.
 _ROUGH_MISSES, _ROUGH_EFFORT = 8, 1 / 8
+#: With degrees below about 3, the clustering rises over these temperatures before it falls: at 0,
+#: a node that reaches little beyond the next slots has hardly two neighbours that reach each other.
+_COLD = (0.0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.35, 0.4)
 #: A temperature is rounded to these decimals, so that it can be typed to make the graph again.
 _DECIMALS = 4
 #: With these bits for its place among a trial's edges, a rank still fits an int64.
@@ -102,9 +107,44 @@ def solve_for(clustering: float, layers: Layers, num_nodes: int) -> Outcome:
             if abs(excess) <= allowed:
                 break
         guess, slope = search.guess, search.slope
+    nearest = _nearest(outcomes, clustering)
+    if nearest.is_limit and abs(nearest.clustering - clustering) > tolerance:
+        return _search_the_cold(lambda cold: trial.at(fit(cold)), outcomes, clustering, tolerance)
+    return nearest
+
+
+def _nearest(outcomes: list[Outcome], clustering: float) -> Outcome:
     nearest = min(outcomes, key=lambda outcome: abs(outcome.clustering - clustering))
     sides = {outcome.clustering > clustering for outcome in outcomes}
     return nearest._replace(is_limit=len(sides) == 1)
+
+
+def _search_the_cold(
+    attempt: Callable[[float], Outcome], missed: list[Outcome], clustering: float, tolerance: float
+) -> Outcome:
+    """Warm up from 0 while that comes nearer, and bisect if it passes `clustering`.
+
+    The secant method, whose outcomes all `missed` on one side, takes the clustering to fall.
+    """
+    tried = {outcome.strengths.temperature: outcome for outcome in missed}
+    side, last_miss = math.copysign(1.0, missed[0].clustering - clustering), math.inf
+    for temperature in _COLD:
+        tried[temperature] = tried.get(temperature) or attempt(temperature)
+        miss = side * (tried[temperature].clustering - clustering)
+        if not tolerance < miss <= last_miss:
+            break
+        last_miss = miss
+    for _ in range(_MOST_TRIALS):
+        nearest = _nearest([*tried.values()], clustering)
+        if nearest.is_limit or abs(nearest.clustering - clustering) <= tolerance:
+            break
+        middle = next(
+            round((cold + hot) / 2, _DECIMALS)
+            for cold, hot in itertools.pairwise(sorted(tried))
+            if (tried[cold].clustering > clustering) != (tried[hot].clustering > clustering)
+        )
+        tried[middle] = tried.get(middle) or attempt(middle)
+    return nearest
 
 
 class _Secant:

@@ -17,8 +17,9 @@ def refuse_if_missed(asked: float, nearest: Outcome) -> None:
     if nearest.is_limit and asked > reached + TRIAL_ERROR:
         raise InputError(
             f"clustering is {asked:g}, but the most that these degrees can reach is "
-            f"{math.floor(1000 * reached) / 1000:g}, at temperature 0. Nodes with fewer than two "
-            "neighbours count as 0, so ask for less, or raise the smallest degrees."
+            f"{math.floor(1000 * reached) / 1000:g}, at temperature "
+            f"{nearest.strengths.temperature:g}. Nodes with fewer than two neighbours count as 0, "
+            "so ask for less, or raise the smallest degrees."
         )
     if nearest.is_limit and asked < reached - TRIAL_ERROR:
         raise InputError(

@@ -36,6 +36,14 @@ def test_expected_degrees_are_within_one_percent(weights, temperature):
     assert graph.expected_edges == pytest.approx(np.sum(weights) / 2, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("weights", "temperature"), [([34.44] * 40, 20), ([5.9] * 8, 100), ([1.87] * 3, 0)]
+)
+def test_dense_degrees_just_below_the_cap_are_met(weights, temperature):
+    graph = cl.GeometricModel(weights, temperature=temperature)
+    np.testing.assert_allclose(graph.expected_degrees(), weights, rtol=0.01)
+
+
 @pytest.mark.parametrize("temperature", [0.1, 0.5, 1, 1.001, 7])
 def test_expectations_are_the_integrals_of_p(temperature):
     # One node in the first layer, and two levels of three nodes in the second.
@@ -105,6 +113,29 @@ def test_a_clustering_out_of_reach_is_refused_with_one_that_works(asked, limit):
     assert graph.expected_clustering == pytest.approx(advised, abs=0.002)
 
 
+@pytest.mark.parametrize("degree", [1, 1.5, 2.5])
+def test_low_degrees_have_their_most_clustering_above_temperature_0(degree):
+    weights = [degree] * 3000
+    coldest, *warmer = (
+        cl.GeometricModel(weights, temperature=temperature).expected_clustering
+        for temperature in (0, 0.15, 0.2, 0.3)
+    )
+    assert max(warmer) > coldest + 0.01
+    with pytest.raises(cl.InputError, match=r"the most that .* at temperature 0\.[123]") as refusal:
+        cl.GeometricModel(weights, clustering=0.9)
+    advised = float(re.search(r"reach is (0\.\d+)", str(refusal.value))[1])
+    assert advised == pytest.approx(max(warmer), abs=0.002)
+    graph = cl.GeometricModel(weights, clustering=advised)
+    assert graph.expected_clustering == pytest.approx(advised, abs=0.002)
+
+
+@pytest.mark.parametrize("clustering", [0, 0.004, 0.01])
+def test_low_degrees_can_have_less_clustering_than_chance_gives(clustering):
+    assert cl.GeometricModel([1] * 10, temperature=100).expected_clustering > 0.02
+    graph = cl.GeometricModel([1] * 10, clustering=clustering)
+    assert graph.expected_clustering == pytest.approx(clustering, abs=0.001)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -153,7 +184,11 @@ def test_like_measures_the_clustering_and_scales():
 
 def test_like_comes_as_near_as_it_can_and_warns():
     with pytest.warns(cl.CapWarning, match="is 1.000, but the most .* is 0.[4-7]"):
-        assert cl.GeometricModel.like(networkx.caveman_graph(200, 4)).temperature == 0
+        graph = cl.GeometricModel.like(networkx.caveman_graph(200, 4))
+    assert graph.temperature == 0.1
+    for temperature in 0, 0.05, 0.15:
+        other = cl.GeometricModel([3] * 800, temperature=temperature)
+        assert other.expected_clustering < graph.expected_clustering
     with pytest.warns(cl.CapWarning, match="only 34 nodes may miss it"):
         cl.GeometricModel.like(networkx.karate_club_graph())
 

@@ -28,6 +28,8 @@ def carried_columns(
     graph: SourceGraph, node_table: pa.Table | None, attributes: str | Iterable[str] | None
 ) -> tuple[dict[str, pa.Array], pa.Table]:
     """Return the columns of the nodes, and of the edges, that `attributes` names."""
+    if node_table is None and isinstance(attributes, tuple | list | None) and not attributes:
+        return {}, pa.table({})  # even to list the names may take a second reading of the file
     nodes = {name: partial(graph.node_attribute, name) for name in graph.node_attribute_names}
     if node_table is not None:
         nodes |= {name: partial(node_table.column, name) for name in node_table.column_names}

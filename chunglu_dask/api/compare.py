@@ -155,9 +155,7 @@ class _View:
         self.kind, self.places = source.kind, source.places
         self.columns = _columns(model, source) if attributes else {}
         self.side_sizes = source.side_sizes
-        # Gephi, for one, writes "Weight". The plain spelling sorts last.
-        names = [name for name in source.edge_attribute_names if name.lower() == "weight"]
-        self.weights = source.edge_attribute(max(names)) if attributes and names else None
+        self.weights = _weights(source) if attributes else None
 
     def of(self, edges: Ints, seed: int | None = None) -> Measured:
         """Take the source's edges, or with its `seed` those of a sample."""
@@ -168,6 +166,12 @@ class _View:
         kind, nodes = DIRECTED if self.kind == DIRECTED else UNDIRECTED, [len(self.places)]
         contents = convert.Contents(kind, nodes, edges, self.columns, edge_attributes=weights)
         return Measured(self.kind, convert.to_igraph(contents), edges, self.side_sizes)
+
+
+def _weights(source: SourceGraph) -> Any:
+    # Gephi, for one, writes "Weight". The plain spelling sorts last.
+    names = [name for name in source.edge_attribute_names if name.lower() == "weight"]
+    return source.edge_attribute(max(names)) if names else None
 
 
 def _dealt(weights: int, edges: int, seed: int | None) -> Ints:

@@ -104,7 +104,7 @@ def positions(ids: Sequence[Any], ends: Iterable[Any], name: str) -> Ints:
         if number.setdefault(str(node), index) != index:
             raise InputError(f'{name} lists the node "{node!s:.60}" twice.')
     try:
-        return np.fromiter((number[str(end)] for end in ends), np.int64)
+        return np.fromiter(map(number.__getitem__, map(str, ends)), np.int64)
     except KeyError as error:
         raise InputError(
             f'{name} has an edge at "{error.args[0]:.60}", which is not among its nodes.'

@@ -1,6 +1,8 @@
 """Pajek's networks and projects, and the sections that Infomap adds."""
 
 import re
+from collections import ChainMap
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +28,9 @@ _INFOMAP = ("links", "bipartite")
 #: In a project, each of these has a "*Vertices" of its own, with a number for each node.
 _NODE_DATA = ("partition", "vector", "permutation", "cluster", "hierarchy")
 _COLOURS = {"ic": "color", "bc": "framecolor"}
+_WORD = re.compile(r'"[^"]*"|\S+')
+#: A vertex's number, its name, and the rest of its line.
+_VERTEX = re.compile(rf"\s*({_WORD.pattern})\s*({_WORD.pattern})?(.*)")
 
 
 class Section(NamedTuple):
@@ -58,8 +63,8 @@ def read(source: Source, settings: ReadSettings) -> Rows:
         raise InputError(
             f'{name} has {len(vertices)} networks, each with "*Vertices", but needs one.'
         )
-    place, records = f"{name}, line {vertices[0].line}", _vertices(vertices[0], name)
-    nodes, left = len(records), next(iter(_numbers(vertices[0])[1:]), None)
+    place, (names, details) = f"{name}, line {vertices[0].line}", _vertices(vertices[0], name)
+    nodes, left = len(names), next(iter(_numbers(vertices[0])[1:]), None)
     ends, weights, directions = [np.empty(0, np.int64)], [], [np.empty(0, np.int8)]
     for section in of_edges:
         found, values = _edges(section, name, nodes, left, place)
@@ -69,19 +74,21 @@ def read(source: Source, settings: ReadSettings) -> Rows:
         directions.append(np.full(len(values), direction, np.int8))
         if section.title == "bipartite" and _numbers(section):
             left = _numbers(section)[0] - 1
-    texts = {
-        **of_records(lambda: records),
-        **{k: v for k, v in node_data.items() if len(v) == nodes},
-    }
-    of_nodes = {key: v if key == "name" else from_text(v, name) for key, v in texts.items()}
-    if left is not None:
-        of_nodes["type"] = [node >= left for node in range(nodes)]
+    node_data = {key: values for key, values in node_data.items() if len(values) == nodes}
+    named = {"name": names} if names.count(None) < nodes else {}
+    sides = {} if left is None else {"type": [node >= left for node in range(nodes)]}
+    # Coordinates and colours take longer than all else, so they wait until they are asked for.
+    drawing = of_records(cache(lambda: [*map(_drawing, details)]))
+    texts = ChainMap[str, Any](sides, node_data, drawing, named)
+    of_nodes = LazyAttributes(
+        texts, lambda key: texts[key] if key in ("name", *sides) else from_text(texts[key], name)
+    )
     weight = join(weights)
     # An edge with no weight has Pajek's default, 1.
     has_weights = weight.null_count < len(weight)
     network = Network(
         "Pajek",
-        file_labels(range(1, nodes + 1), {"name": of_nodes.get("name", [None])}),
+        file_labels(range(1, nodes + 1), {"name": node_data.get("name", names)}),
         np.concatenate(ends),
         any(_DIRECTIONS.get(section.title) == ARC for section in of_edges),
         of_nodes,
@@ -108,35 +115,36 @@ def _numbers(section: Section) -> list[int]:
     return [int(word) for word in section.words if re.fullmatch("[0-9]{1,30}", word)]
 
 
-def _vertices(section: Section, name: str) -> list[dict[str, str]]:
-    """Read lines of a number, a name, coordinates, a shape, and pairs of a key and a value."""
-    lines = [
-        (n, text)
-        for n, text in enumerate(section.body.split("\n"), section.line + 1)
-        if text.strip()
-    ]
+def _vertices(section: Section, name: str) -> tuple[list[str | None], list[str]]:
+    """Return each vertex's name, if it has a line, and the rest of that line."""
+    every = enumerate(map(_VERTEX.match, section.body.split("\n")), section.line + 1)
+    lines = [(line, found.groups("")) for line, found in every if found]
     nodes = next(iter(_numbers(section)), len(lines))
     require_room(nodes, f"{name}, line {section.line}")
-    records: list[dict[str, str]] = [{}] * nodes
-    for line, text in lines:
-        number, *words = (word.strip('"') for word in re.findall(r'"[^"]*"|\S+', text))
-        if (
-            not re.fullmatch("[0-9]{1,18}", number)
-            or not 0 < int(number) <= nodes
-            or records[int(number) - 1]
-        ):
+    names: list[str | None] = [None] * nodes
+    details = [""] * nodes
+    for line, (number, label, rest) in lines:
+        number = number.strip('"')
+        index = int(number) - 1 if number.isascii() and number.isdigit() and not number[18:] else -1
+        if not 0 <= index < nodes or names[index] is not None:
             raise InputError(
                 f'{name}, line {line}: "{number:.60}" is not a new vertex from 1 to {nodes:,}. '
                 'Is a line such as "*Edges" missing above it?'
             )
-        record = records[int(number) - 1] = {"name": words.pop(0) if words else ""}
-        for axis in "xyz":
-            if words and looks_numeric(words[0]):
-                record[axis] = words.pop(0)
-        if len(words) % 2:
-            record["shape"] = words.pop(0)
-        record.update(zip((_COLOURS.get(key, key) for key in words[::2]), words[1::2], strict=True))
-    return records
+        names[index], details[index] = label.strip('"'), rest
+    return names, details
+
+
+def _drawing(details: str) -> dict[str, str]:
+    """Read coordinates, a shape, and pairs of a key and a value."""
+    words, record = [word.strip('"') for word in _WORD.findall(details)], {}
+    for axis in "xyz":
+        if words and looks_numeric(words[0]):
+            record[axis] = words.pop(0)
+    if len(words) % 2:
+        record["shape"] = words.pop(0)
+    record.update(zip((_COLOURS.get(key, key) for key in words[::2]), words[1::2], strict=True))
+    return record
 
 
 def _edges(section: Section, name: str, nodes: int, left: int | None, place: str) -> Any:

@@ -16,6 +16,7 @@ import scipy.io
 
 import chunglu_dask as cl
 from chunglu_dask.readers import read_graph, read_node_table
+from chunglu_dask.readers.networks import xml
 
 pytestmark = pytest.mark.filterwarnings("error")
 NODES = {
@@ -204,3 +205,20 @@ def test_a_node_table_tells_apart_two_sides_that_share_ids(write):
         read_node_table(write("id,size\n1,7\n2,8\n1,9\n"), graph)
     table = read_node_table(write("id,side,size\n1,right,9\n2,left,8\n1,left,7\n"), graph)
     assert table["size"].to_pylist() == [7, 8, 9]
+
+
+@pytest.mark.parametrize("use", [cl.Replica, lambda path: cl.compare(path, samples=2)])
+def test_graphml_is_parsed_once_if_no_value_of_an_edge_is_needed(use, tmp_path, monkeypatch):
+    nx.write_graphml(nx.karate_club_graph(), path := tmp_path / "club.graphml")
+    parse, calls = xml._parse, []
+    monkeypatch.setattr(xml, "_parse", lambda *given: calls.append(given) or parse(*given))
+    use(path)
+    assert len(calls) == 1
+
+
+def test_a_pajek_vertex_is_called_by_the_attribute_name_that_networkx_writes(tmp_path):
+    lines = "*Vertices 2", "1 a 0.5 0.25 box name Ann", "2 b 1.5 0.75 box ic Red", "*Edges", "1 2"
+    (path := tmp_path / "two.net").write_text("\n".join(lines))
+    graph = read_graph(path)
+    assert graph.labels.to_pylist() == graph.node_objects("name") == ["Ann", "b"]
+    assert (graph.node_objects("y"), graph.node_objects("color")) == ([0.25, 0.75], [None, "Red"])

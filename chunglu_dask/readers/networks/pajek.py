@@ -1,7 +1,6 @@
 """Pajek's networks and projects, and the sections that Infomap adds."""
 
 import re
-from collections import ChainMap
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -12,7 +11,7 @@ import pyarrow.compute as pc
 from chunglu_dask.buffers import TEXT, as_arrow
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.arrow import join, matches, take
-from chunglu_dask.readers.attributes import LazyAttributes, from_text, of_records
+from chunglu_dask.readers.attributes import Attributes, LazyAttributes, from_text, of_records
 from chunglu_dask.readers.graphs.edges import ARC, EDGE, Rows, require_room
 from chunglu_dask.readers.graphs.ends import node_numbers
 from chunglu_dask.readers.networks.network import Network, file_labels
@@ -75,14 +74,6 @@ def read(source: Source, settings: ReadSettings) -> Rows:
         if section.title == "bipartite" and _numbers(section):
             left = _numbers(section)[0] - 1
     node_data = {key: values for key, values in node_data.items() if len(values) == nodes}
-    named = {"name": names} if names.count(None) < nodes else {}
-    sides = {} if left is None else {"type": [node >= left for node in range(nodes)]}
-    # Coordinates and colours take longer than all else, so they wait until they are asked for.
-    drawing = of_records(cache(lambda: [*map(_drawing, details)]))
-    texts = ChainMap[str, Any](sides, node_data, drawing, named)
-    of_nodes = LazyAttributes(
-        texts, lambda key: texts[key] if key in ("name", *sides) else from_text(texts[key], name)
-    )
     weight = join(weights)
     # An edge with no weight has Pajek's default, 1.
     has_weights = weight.null_count < len(weight)
@@ -91,7 +82,7 @@ def read(source: Source, settings: ReadSettings) -> Rows:
         file_labels(range(1, nodes + 1), {"name": node_data.get("name", names)}),
         np.concatenate(ends),
         any(_DIRECTIONS.get(section.title) == ARC for section in of_edges),
-        of_nodes,
+        _node_attributes(names, details, node_data, left, name),
         LazyAttributes(["weight"] * has_weights, lambda _: from_text(weight.fill_null("1"), name)),
         np.concatenate(directions),
         bipartite=left is not None,
@@ -132,7 +123,25 @@ def _vertices(section: Section, name: str) -> tuple[list[str | None], list[str]]
                 'Is a line such as "*Edges" missing above it?'
             )
         names[index], details[index] = label.strip('"'), rest
+        if "name" in rest:  # NetworkX writes any attribute there
+            names[index] = _drawing(rest).get("name", names[index])
     return names, details
+
+
+def _node_attributes(
+    names: list[str | None], details: list[str], data: Attributes, left: int | None, file: str
+) -> Attributes:
+    """Coordinates and colours take longer than all the rest, so they wait to be asked for."""
+
+    @cache
+    def columns() -> Attributes:
+        named = {"name": names} if any(name is not None for name in names) else {}
+        drawings = [*map(_drawing, details)]
+        texts = {**named, **of_records(lambda: drawings, but=["name"]), **data}
+        typed = {key: v if key == "name" else from_text(v, file) for key, v in texts.items()}
+        return typed if left is None else typed | {"type": [i >= left for i in range(len(names))]}
+
+    return LazyAttributes(columns, lambda key: columns()[key])
 
 
 def _drawing(details: str) -> dict[str, str]:

@@ -48,7 +48,9 @@ class Description(NamedTuple):
         return option in self.borrowed or any(each.name == option for each in self.options)
 
 
-_VARIANT = Option("variant", choices.VARIANTS, "The formula for p", default="original")
+_VARIANT = Option(
+    "variant", choices.VARIANTS, "The formula for an edge's probability", default="original"
+)
 _MATCH_DEGREES = Option("match_degrees", bool, "Fit the weights so that hubs get their degree")
 _REPEATS = Option(
     "repeats", choices.REPEATS, "What to do with loops and repeats", default=choices.REWIRE
@@ -74,7 +76,12 @@ MODELS = {
                 _VARIANT,
                 Option("loops", bool, "Pair each node with itself too"),
                 _MATCH_DEGREES,
-                Option("kernel", choices.KERNELS, "", default=choices.FAST),
+                Option(
+                    "kernel",
+                    choices.KERNELS,
+                    "The sampler; reference is a slow check",
+                    default=choices.FAST,
+                ),
             ),
             null_options=(_VARIANT, _MATCH_DEGREES),
         ),
@@ -110,7 +117,7 @@ MODELS = {
             "geometric.model",
             (
                 Option("clustering", float, "The mean local clustering", "C", "that of --like"),
-                Option("temperature", float, "Instead: from 0, for the most triangles", "T"),
+                Option("temperature", float, "Or this, of which 0 gives the most triangles", "T"),
             ),
             kinds=(UNDIRECTED,),
         ),
@@ -123,9 +130,9 @@ MODELS = {
                 Option(
                     "mixing", float, "The share of edges between communities", "MU", required=True
                 ),
-                Option("min_size", int, "Of a community", "N", "by the degrees"),
-                Option("max_size", int, "", "N", "by the degrees"),
-                Option("size_exponent", float, "Of the sizes' power law", "B", 1.5),
+                Option("min_size", int, "The fewest nodes in a community", "N", "by the degrees"),
+                Option("max_size", int, "The most nodes in a community", "N", "by the degrees"),
+                Option("size_exponent", float, "The exponent of the sizes' power law", "B", 1.5),
             ),
             kinds=(UNDIRECTED,),
         ),

@@ -52,10 +52,10 @@ def _cgroup_limits() -> list[int]:
     return limits
 
 
-def keep_freed_memory(size: int) -> None:
-    """Have the allocator keep `size` bytes that were freed, for the next task to use.
+def keep_freed_memory() -> None:
+    """Have the allocator keep the memory of a task's temporary arrays, for the next ones.
 
-    glibc keeps only twice the largest block, under 32 MB, that was ever freed. A task with many
-    smaller arrays would get new pages each time, which can take longer than its work.
+    glibc keeps only twice the largest block, under 32 MB, that was ever freed. Getting new pages
+    for each batch can take longer than the work on it. This block is never touched.
     """
-    np.empty(size // 2, np.uint8)
+    np.empty(24 * 2**20, np.uint8)

@@ -86,7 +86,7 @@ def generate(out: str, **values: Any) -> None:
         else:
             dataset = cl.resume(out, client=client, **STORAGE.given(values))
         print_result(dataset, values)
-    say(f"{_deed(dataset)}: {size_of(dataset)}, in {time.perf_counter() - started:,.2f} s.")
+    say(f"{_deed(dataset)}: {size_of(dataset)}, in {time.perf_counter() - started:,.2f} s in all.")
     if not values["json"]:
         from chunglu_dask.storage.snippets import duckdb_query
 

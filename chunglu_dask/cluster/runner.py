@@ -16,6 +16,7 @@ from chunglu_dask.cluster.progress import Progress
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.cluster.tasks import compute_here, mapped
 from chunglu_dask.errors import whole_number
+from chunglu_dask.memory import keep_freed_memory
 
 #: A task calls this with the edges of each batch. It raises once the run has been given up.
 Meter = Callable[[int], None]
@@ -92,6 +93,7 @@ class LocalRunner(Runner):
     def compute(self, tasks: Sequence[Any]) -> list[Any]:
         if _outer_meter.get():
             return compute_here(tasks)
+        keep_freed_memory()
         # Dask schedules from a thread of its own, which leaves this one to draw and to be
         # interrupted. No task outlives the call, so none can write after a failure.
         with ThreadPoolExecutor(self.threads) as pool, ThreadPoolExecutor(1) as scheduler:

@@ -197,6 +197,8 @@ def _digest(node: int, values: Floats, counts: Ints) -> int:
     total, mark = u64(0), mix(u64(node) * GOLDEN)
     for i in range(len(values)):
         node += counts[i]
+        if i + 1 < len(values) and values[u64(i + 1)] == values[i]:
+            continue
         previous, mark = mark, mix(u64(node) * GOLDEN)
         total += (mix(u64(bits_of(abs(values[i]))) + GOLDEN) | u64(1)) * (mark - previous)
     digest: int = total

@@ -13,14 +13,12 @@ from chunglu_dask.cluster.settings import setting
 from chunglu_dask.cluster.tasks import name_of
 from chunglu_dask.compiler import inline, kernel
 from chunglu_dask.errors import InputError
-from chunglu_dask.memory import format_bytes, keep_freed_memory, require_memory
+from chunglu_dask.memory import format_bytes, require_memory
 from chunglu_dask.models.table import NodeArray
 from chunglu_dask.storage.scratch import Scratch
 
 #: A task takes whole communities of about this many nodes in all. No edge depends on it.
 SPAN_NODES = 2**18
-#: What a task's temporary arrays take.
-_TASK_BYTES = 96 * SPAN_NODES
 #: Up to this many nodes, this process fits a graph by itself. Its tables are then small enough to
 #: be sent to a cluster's workers, which need share no folder with it.
 MOST_NODES_SENT = 2**22
@@ -63,7 +61,6 @@ class Spans:
         self._streams = sizes.max(initial=0) <= _LARGEST_STREAMED
         needed = self.nodes * (_LEAST_BYTES if self._has_files else _ALL_BYTES)
         require_memory(needed, f"Planting communities in {self.nodes:,} nodes")
-        keep_freed_memory(_TASK_BYTES)
         cuts = np.searchsorted(self.starts, np.arange(SPAN_NODES, self.nodes, SPAN_NODES))
         self._cuts = list(pairwise([0, *np.unique(np.append(cuts, len(sizes))).tolist()]))
 

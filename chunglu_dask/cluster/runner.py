@@ -22,6 +22,8 @@ from chunglu_dask.memory import keep_freed_memory
 Meter = Callable[[int], None]
 #: Given a worker's name and its answer to a question, this raises if the worker is unfit.
 Judge = Callable[[str, Any], None]
+#: A task holds this while it computes; see `Runner.overlapping`.
+Core = contextlib.AbstractContextManager[Any]
 #: How often the waiting thread looks up.
 POLL_SECONDS = 0.1
 #: In a task that starts jobs of its own, the task's meter.
@@ -72,6 +74,11 @@ class Runner(ABC):
         finally:
             self._progress = None
 
+    @contextlib.contextmanager
+    def overlapping(self) -> Iterator[Core]:
+        """Let the next task compute while one that has left its `Core` waits for storage."""
+        yield contextlib.nullcontext()
+
     def _show_progress(self) -> None:
         if self._progress:
             self._progress.show()
@@ -84,6 +91,7 @@ class LocalRunner(Runner):
 
     def __init__(self) -> None:
         self._given_up = threading.Event()
+        self._tasks_per_core = 1
 
     @property
     def threads(self) -> int:
@@ -96,7 +104,8 @@ class LocalRunner(Runner):
         keep_freed_memory()
         # Dask schedules from a thread of its own, which leaves this one to draw and to be
         # interrupted. No task outlives the call, so none can write after a failure.
-        with ThreadPoolExecutor(self.threads) as pool, ThreadPoolExecutor(1) as scheduler:
+        tasks_at_once = self.threads * self._tasks_per_core
+        with ThreadPoolExecutor(tasks_at_once) as pool, ThreadPoolExecutor(1) as scheduler:
             try:
                 results = scheduler.submit(compute_here, tasks, dask.threaded.get, pool=pool)
                 while wait([results], POLL_SECONDS).not_done:
@@ -106,6 +115,14 @@ class LocalRunner(Runner):
                 self._given_up.set()
                 pool.shutdown()
                 raise
+
+    @contextlib.contextmanager
+    def overlapping(self) -> Iterator[Core]:
+        self._tasks_per_core = 2
+        try:
+            yield threading.Semaphore(self.threads)
+        finally:
+            self._tasks_per_core = 1
 
     def on_workers(self, function: Callable[..., Any], *args: Any) -> dict[str, Any]:
         return {}

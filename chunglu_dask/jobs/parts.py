@@ -9,7 +9,7 @@ from dask.delayed import Delayed, delayed
 
 from chunglu_dask.buffers import unchunked
 from chunglu_dask.choices import BIPARTITE, DIRECTED
-from chunglu_dask.cluster.runner import Meter, Runner
+from chunglu_dask.cluster.runner import Core, Meter, Runner
 from chunglu_dask.cluster.tasks import shared
 from chunglu_dask.jobs.recipe import weight_column
 from chunglu_dask.jobs.stream import Tally
@@ -37,19 +37,22 @@ def write_partition(
     stage: Stage,
     options: WriteOptions,
     meter: Meter,
+    core: Core,
     numbered: tuple[int, Partition],
 ) -> tuple[FileEntry, bool]:
     """Write one partition's edges. Return the file's receipt, and whether it was kept."""
     index, partition = numbered
 
     def write(path: str) -> Json:
-        tally = Tally(meter)
-        batches = tally.passing(sampler.batches(partition))
-        direct = stage.folder.is_local  # or else the file is read again, to be uploaded
-        facts = write_edges(
-            path, batches, options, sorted_rows=sampler.is_sorted, columns=columns, direct=direct
-        )
-        return {**facts, **tally.result()}
+        with core:
+            meter(0)
+            tally, is_sorted = Tally(meter), sampler.is_sorted
+            batches = tally.passing(sampler.batches(partition))
+            direct = stage.folder.is_local  # or else the file is read again, to be uploaded
+            facts = write_edges(
+                path, batches, options, sorted_rows=is_sorted, columns=columns, direct=direct
+            )
+            return {**facts, **tally.result()}
 
     meter(0)
     if isinstance(receipt := stage.finished(part_name(EDGES, index)), EdgeFile):
@@ -65,10 +68,10 @@ def write_model_table(stage: Stage, options: WriteOptions, name: str, table: pa.
 
 
 def vertex_tasks(
-    model: AnyModel, stage: Stage, options: WriteOptions, runner: Runner
+    model: AnyModel, stage: Stage, options: WriteOptions, runner: Runner, core: Core
 ) -> dict[str, Delayed]:
     """Return a task for each file of vertices, by its path, which yields its receipt."""
-    sides, writer = model.sides, shared(VertexWriter(model, stage, options, runner))
+    sides, writer = model.sides, shared(VertexWriter(model, stage, options, runner, core))
     tasks: dict[str, Delayed] = {}
     for side in range(2 if sides.kind == BIPARTITE else 1):
         names = sides[side].labels or (sides[1].labels if sides.kind == DIRECTED else None)
@@ -83,12 +86,13 @@ class VertexWriter:
     """Writes chunks of nodes, in the order of the weights."""
 
     def __init__(
-        self, model: AnyModel, stage: Stage, options: WriteOptions, runner: Runner
+        self, model: AnyModel, stage: Stage, options: WriteOptions, runner: Runner, core: Core
     ) -> None:
         self.numbering = model.numbering
         self.model_columns = model.vertex_columns(runner)
         self.stage = stage
         self.options = options
+        self.core = core
         self.are_histograms = model.sides.are_histograms
         # Both sides of a bipartite graph share a table, and so a type of label.
         types = {side.labels.read(0, 0).type for side in model.sides if side.labels}
@@ -96,8 +100,9 @@ class VertexWriter:
 
     def write(self, path: str, nodes: Nodes, labels: Any) -> FileEntry:
         def write(draft: str) -> Json:
-            table = self._columns(nodes, labels)
-            facts = write_vertices(draft, table, self._repetitive(table), self.options)
+            with self.core:
+                table = self._columns(nodes, labels)
+                facts = write_vertices(draft, table, self._repetitive(table), self.options)
             return {**facts, "side": nodes.side}
 
         return self.stage.finished(path) or self.stage.put(path, write)

@@ -202,19 +202,20 @@ class Writing:
         model, runner, options = self.model, self.runner, self.options
         require_shared(runner, stage.active, self.folder)  # also of the workers that join
         chosen = [each for each in enumerate(partitions) if is_wanted(part_name(EDGES, each[0]))]
-        with runner.tracking("Writing", expected_total([p for _, p in chosen])) as meter:
+        total = expected_total([partition for _, partition in chosen])
+        with runner.tracking("Writing", total) as meter, runner.overlapping() as core:
             # The edges come last: with the other tables, a run can go on without its input.
             tables = [
                 write_model_table(stage, options, name, table)
                 for name, table in model.tables().items()
                 if is_wanted(table_path(name))
             ]
-            tasks = vertex_tasks(model, stage, options, runner)
+            tasks = vertex_tasks(model, stage, options, runner, core)
             needed = [task for path, task in tasks.items() if is_wanted(path)]
             vertices, results = runner.compute(needed) if needed else [], []
             if chosen:
                 sampler, columns = model.sampler(runner), edge_columns(model, options, runner)
-                work = partial(write_partition, sampler, columns, stage, options, meter)
+                work = partial(write_partition, sampler, columns, stage, options, meter, core)
                 results = runner.map(work, chosen)
         edges = [receipt for receipt, _ in results]
         return [*edges, *vertices, *tables], sum(kept for _, kept in results)

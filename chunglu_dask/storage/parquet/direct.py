@@ -19,7 +19,7 @@ from chunglu_dask.arrays import aligned
 
 _BUFFER_BYTES = 2**22
 #: Enough to work on while the disk hesitates. Each is allocated only once it is needed.
-_MOST_BUFFERS = 10
+_MOST_BUFFERS = 8
 #: Direct writes must start and end at the edge of a disk's block, in memory too.
 _ALIGNMENT = 4096
 _DIRECT = getattr(os, "O_DIRECT", 0)

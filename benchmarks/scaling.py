@@ -100,7 +100,7 @@ def measured_costs(repeats):
                 4096, graph.summarize, client=client, partitions=4096
             ),
         }
-        few = in_turns(measures, repeats)
+        few = in_turns(measures, 5 * repeats)
     with cluster_of(128, 1) as client:
         runner = ClientRunner(client)
         carrying = functools.partial(getattr, sampler)  # as large as the largest graph's tasks

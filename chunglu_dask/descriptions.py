@@ -117,7 +117,7 @@ MODELS = {
             "geometric.model",
             (
                 Option("clustering", float, "The mean local clustering", "C", "that of --like"),
-                Option("temperature", float, "Or this, of which 0 gives the most triangles", "T"),
+                Option("temperature", float, "Instead of that: near 0 for many triangles", "T"),
             ),
             kinds=(UNDIRECTED,),
         ),

@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.buffers import as_arrow, as_numpy
-from chunglu_dask.choices import BIPARTITE
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.tasks import shared
 from chunglu_dask.errors import InputError
@@ -56,7 +55,7 @@ def vertex_column_problems(model: AnyModel, record: Record, runner: Runner) -> l
     """Name the first vertex whose attributes are not the model's."""
     columns = model.vertex_columns(runner)
     tasks: list[Any] = []
-    for side in range(2 if model.sides.kind == BIPARTITE else 1):
+    for side in model.numbering.node_sides:
         stored = {name: record.column(name, None, side) for name in model.vertex_attributes}
         check = shared(partial(_vertex_problem, columns, stored, model.numbering))
         tasks += map(check, model.sides.chunks(side))

@@ -117,7 +117,7 @@ def _vertex_attributes(model: AnyModel) -> Iterator[tuple[Ints, dict[str, pa.Arr
         model.vertex_columns(LocalRunner()),
         without_community_name(model.vertex_attributes),
     )
-    for side in range(2 if model.sides.kind == BIPARTITE else 1):
+    for side in model.numbering.node_sides:
         values = columns(model.sides.one_by_one(side))
         ids = model.numbering.ids_of(side, 0, len(model.sides[side]))
         yield ids, {name: as_arrow(values[name]) for name in names}

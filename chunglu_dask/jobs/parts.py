@@ -73,7 +73,7 @@ def vertex_tasks(
     """Return a task for each file of vertices, by its path, which yields its receipt."""
     sides, writer = model.sides, shared(VertexWriter(model, stage, options, runner, core))
     tasks: dict[str, Delayed] = {}
-    for side in range(2 if sides.kind == BIPARTITE else 1):
+    for side in model.numbering.node_sides:
         names = sides[side].labels or (sides[1].labels if sides.kind == DIRECTED else None)
         chunks = sides.chunks(side)
         for inputs in zip(chunks, names.tasks() if names else [None] * len(chunks), strict=True):

@@ -19,6 +19,8 @@ class Numbering:
         bipartite = kind == BIPARTITE
         self.sizes = (sizes[0], sizes[-1])
         self.first_ids = (0, sizes[0] if bipartite else 0)
+        #: The sides that have nodes of their own. Out- and in-weights are of the same nodes.
+        self.node_sides = range(2 if bipartite else 1)
         self.num_nodes = self.first_ids[1] + self.sizes[1]
         self._shuffles = [
             new_shuffle(size, shuffle_seed, side if bipartite else 0)

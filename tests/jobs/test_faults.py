@@ -17,7 +17,8 @@ from support import CHUNGLU, chunglu, pareto, snapshot, wait_for
 
 import chunglu_dask as cl
 from chunglu_dask.cluster.runner import LocalRunner
-from chunglu_dask.jobs import write
+from chunglu_dask.jobs import parts, write
+from chunglu_dask.storage import stage
 
 SOURCE = ["--nodes", "200k", "--mean-degree", "100", "--exponent", "2.5", "--seed", "1"]
 
@@ -237,3 +238,30 @@ def test_scratch_left_by_a_killed_run_is_removed_by_the_next(tmp_path):
     seed = json.loads((tmp_path / "out/incomplete/run.json").read_text())["seed"]
     assert f"is used: {seed}" in chunglu("generate", tmp_path / "out", *source).stderr
     assert os.listdir(tmp_path / "scratch") == []
+
+
+def test_a_core_goes_on_while_a_file_is_flushed_but_computes_for_one_task(tmp_path, monkeypatch):
+    computing, most, second_began = [], [], threading.Event()
+    write_edges, commit = parts.write_edges, stage.commit
+
+    def counted(*args, **options):
+        computing.append(None)
+        most.append(len(computing))
+        if len(most) == 2:
+            second_began.set()
+        try:
+            return write_edges(*args, **options)
+        finally:
+            computing.pop()
+
+    def slow_disk(draft, target, *args, **options):
+        assert "/edges/" not in target.path or second_began.wait(60)
+        commit(draft, target, *args, **options)
+
+    monkeypatch.setattr(parts, "write_edges", counted)
+    monkeypatch.setattr(stage, "commit", slow_disk)
+    graph = cl.ChungLu(pareto(20_000), seed=1)
+    with dask.config.set({"chunglu.workers": 1}):
+        dataset = graph.to_parquet(tmp_path / "out", partitions=6)
+    assert most == [1] * 6
+    assert_clean(dataset, graph)

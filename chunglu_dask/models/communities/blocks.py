@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.buffers import as_arrow, as_numpy
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.cluster.runner import LocalRunner, Runner
 from chunglu_dask.errors import CapWarning, InputError, warn
@@ -85,7 +86,7 @@ class BlocksModel(CommunityModel[_Fitted]):
                     f"Community {number} is too large a number for its {scale:,} copies to be "
                     "numbered after it. Number the communities from 0, or give them as text."
                 )
-        return pa.array(copy_numbers(names.to_numpy(), scale))
+        return as_arrow(copy_numbers(as_numpy(names), scale))
 
     @property
     def _naming(self) -> Callable[[Codes], dict[str, Any]]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 import xxhash
 
 from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import SIDE_NAMES, UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.errors import InputError, whole_number
@@ -101,7 +102,7 @@ class CommunityModel(Model[Prepared]):
     @property
     def names(self) -> pa.Array:
         """What the user calls each community, in ascending order: whole numbers, or text."""
-        return pa.array(np.arange(len(self.fitted.sizes)))
+        return as_arrow(np.arange(len(self.fitted.sizes)))
 
     @property
     def _naming(self) -> Callable[[Codes], dict[str, Any]]:

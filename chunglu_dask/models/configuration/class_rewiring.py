@@ -68,7 +68,8 @@ class ClassRewiring(Rewiring):
         with runner.tracking("Finding the rounds", most * self.num_edges, "switches") as meter:
             needed: int = runner.map(partial(_needed_rounds, trial), [meter])[0]
         if self.source.what == COMMUNITIES:  # a hub may be too slow for the trial to see it move
-            needed = max(needed, relaxation(self.sequence).settling_rounds())
+            parts = self.sequence, *self.source.hub_communities()
+            needed = max(needed, *(relaxation(part).settling_rounds() for part in parts))
         if needed > most:
             plain.warn_of_too_few(needed, most)
         return min(max(needed, _LEAST_ROUNDS, plain.cheap_rounds(self.num_edges)), most)

@@ -3,7 +3,7 @@
 Each end of an edge has a class: its node's degree, or its node's community.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
@@ -15,12 +15,15 @@ from chunglu_dask.arrays import Ints, frozen
 from chunglu_dask.choices import JOINT_DEGREES, UNDIRECTED
 from chunglu_dask.models.configuration.kernels.mixing import StubClasses
 from chunglu_dask.models.configuration.kernels.switching import LOW
+from chunglu_dask.models.configuration.sequence import Sequence
 from chunglu_dask.models.interface import Record, StoredGraph
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.models.sides import Nodes
 from chunglu_dask.models.table import Shared
 
 _EDGES, _COMMUNITIES = "source_edges", "communities"
+#: A smaller community is left to the trial. Part of `STREAM_VERSION`.
+_LARGE_COMMUNITY = 128
 
 
 class _PairCounter(NamedTuple):
@@ -95,6 +98,21 @@ class Preserved:
         traits = np.array([*self.degrees, self.classes[0]])
         nodes = np.lexsort(traits)
         return nodes, np.flatnonzero(np.diff(traits[:, nodes], prepend=-1, append=-1).any(axis=0))
+
+    def hub_communities(self) -> Iterator[Sequence]:
+        """Yield the inner degrees of each large community that has a node joined to most of it."""
+        (src, dst), ranks = _ends(self.edges), self.classes[0]
+        inside, sizes = ranks[src] == ranks[dst], np.bincount(ranks)
+        out, into = (np.bincount(ends[inside], minlength=self.num_nodes) for ends in (src, dst))
+        if self.kind == UNDIRECTED:
+            out = into = out + into
+        is_hub = (2 * np.maximum(out, into) > sizes[ranks]) & (sizes[ranks] >= _LARGE_COMMUNITY)
+        members, stops = np.argsort(ranks, kind="stable"), np.cumsum(sizes)
+        for rank in np.unique(ranks[is_hub]):
+            nodes = members[stops[rank] - sizes[rank] : stops[rank]]
+            sequence = Sequence.of(nodes, np.ones_like(nodes), out[nodes], into[nodes])
+            if not sequence.has_one_graph:
+                yield sequence
 
     def remaining_share(self, sample: Ints) -> float:
         """Return the share of the source's edges that are among these packed, ascending ones."""

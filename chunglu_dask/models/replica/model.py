@@ -113,7 +113,7 @@ class ReplicaModel(Model[Lift]):
     def places(self) -> Ints:
         """Return each id's place among all copies: `scale` times its original, plus its copy."""
         places = np.arange(self.numbering.num_nodes)
-        for side in range(2 if self.sides.kind == BIPARTITE else 1):
+        for side in self.numbering.node_sides:
             first, size = self.numbering.first_ids[side], self.numbering.sizes[side]
             places[self.numbering.ids_of(side, 0, size)] = np.arange(first, first + size)
         return places

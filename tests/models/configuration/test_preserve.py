@@ -4,6 +4,7 @@ import itertools
 import shutil
 from collections import Counter
 
+import igraph
 import networkx as nx
 import numpy as np
 import pytest
@@ -214,3 +215,13 @@ def test_the_default_rounds_mix_as_well_as_ten_times_as_many(real_data, name, ki
     long = null(1, 10 * cl.ConfigurationModel.like(real_data / f"{name}.txt", kind, **JOINT).rounds)
     assert stats.ttest_ind(null(2, None), long).pvalue > ALARM
     assert stats.ttest_ind(null(3, 1), long).pvalue < ALARM
+
+
+def test_a_hub_that_is_joined_to_most_of_its_community_gets_its_rounds():
+    """In the whole graph it is no such hub, and 20 rounds leave its neighbours biased."""
+    degrees = np.repeat([1290, 150, 3, 1], [1, 700, 300, 300]).tolist()
+    core = igraph.Graph.Realize_Degree_Sequence(degrees, method="largest")
+    communities = [0] * len(degrees) + [1] * 6000
+    source = core + igraph.Graph.Ring(6000)
+    graph = cl.ConfigurationModel.like(source, preserve="communities", communities=communities)
+    assert graph.rounds > 300

@@ -31,6 +31,12 @@ def quiet_dask() -> None:
     if not dask.config.get("logging", None) and not dask.config.get("distributed.logging", None):
         for module in (distributed, distributed.client):
             logging.getLogger(module.__name__).setLevel(logging.CRITICAL + 1)
+        logging.getLogger("tornado.application").addFilter(_is_worth_logging)
+
+
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Dask's own warning fails if a handshake is cut short after its listener has stopped."""
+    return not (record.exc_info and "non-started TCPListener" in str(record.exc_info[1]))
 
 
 def seconds(duration: float | str | None = None) -> float:

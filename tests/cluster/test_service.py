@@ -6,6 +6,8 @@ import os
 import socket
 import ssl
 import stat
+import subprocess
+import sys
 import urllib.error
 import urllib.request
 from concurrent.futures import ThreadPoolExecutor
@@ -219,3 +221,25 @@ def test_a_scheduler_that_does_not_answer_times_out():
         unused.bind(("127.0.0.1", 0))
         options = ["--scheduler", f"127.0.0.1:{unused.getsockname()[1]}", "--timeout", "1s"]
         assert "No scheduler answered" in chunglu("plan", *SOURCE, *options, status=1).stderr
+
+
+HANDSHAKE_CUT_SHORT = """
+import asyncio, socket, distributed
+from chunglu_dask.cluster.settings import quiet_dask
+
+async def main():
+    keys = distributed.Security.temporary().get_listen_args("scheduler")
+    listener = await distributed.comm.listen("tls://127.0.0.1:0", print, **keys)
+    with socket.create_connection(listener.get_host_port()):
+        await asyncio.sleep(0.2)
+        listener.stop()
+    await asyncio.sleep(0.2)
+
+quiet_dask()
+asyncio.run(main())
+"""
+
+
+def test_a_connection_that_is_begun_as_the_cluster_stops_leaves_no_traceback():
+    done = subprocess.run([sys.executable, "-c", HANDSHAKE_CUT_SHORT], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -210,6 +210,7 @@ def write_times(graph, partitions, turns):
 
     with tempfile.TemporaryDirectory() as folder:
         file = f"{folder}/part"
+        write(file, partitions[0])  # which may have to compile the kernels
         measures = {i: functools.partial(write, file, part) for i, part in enumerate(partitions)}
         return np.mean(list(in_turns(measures, turns).values()), axis=1)
 

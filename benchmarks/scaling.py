@@ -28,7 +28,7 @@ from chunglu_dask.choices import SCHEMES
 from chunglu_dask.cluster.remote import ClientRunner
 from chunglu_dask.cluster.runner import LocalRunner
 from chunglu_dask.cluster.shifts import deal, shift_seconds
-from chunglu_dask.jobs.stream import tally_partition
+from chunglu_dask.jobs.stream import summarize, tally_partition
 
 CORES = (2 ** np.arange(11)).tolist()
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -87,18 +87,21 @@ class Costs(NamedTuple):
 @functools.cache
 def measured_costs(repeats):
     graph = cl.ChungLu(cl.power_law(10**6, exponent=2.5, mean_degree=1), seed=1)
-    sampler = largest()._model.sampler(LocalRunner())
+    small_sampler, sampler = (each._model.sampler(LocalRunner()) for each in (graph, largest()))
 
     def bare(client, tasks):
         return cpu_each(tasks, lambda: client.gather(client.map(abs, range(tasks), pure=False)))
+
+    def planned_partition(client, count):
+        """Planning is left out here, since it is added to each simulated time."""
+        planned = graph.plan(partitions=count).partitions
+        return cpu_each(count, summarize, small_sampler, planned, ClientRunner(client))
 
     with cluster_of(2, 1) as client:
         graph.summarize(client=client, partitions=8)
         measures = {
             "a bare task, of 4,096 on two workers": lambda: bare(client, 4096),
-            "a partition, of 4,096 on two workers": lambda: cpu_each(
-                4096, graph.summarize, client=client, partitions=4096
-            ),
+            "a partition, of 4,096 on two workers": lambda: planned_partition(client, 4096),
         }
         few = in_turns(measures, 5 * repeats)
     with cluster_of(128, 1) as client:
@@ -166,7 +169,10 @@ def sampled_seconds(graph, partitions, samples):
     planned = graph.plan(partitions=partitions).partitions
     sampler, costs = graph._model.sampler(LocalRunner()), np.array([p.cost for p in planned])
     chosen = np.unique(np.linspace(0, partitions - 1, samples).astype(int))
-    seconds = [tally_partition(None, sampler, planned[index])["seconds"] for index in chosen]
+    measures = {i: functools.partial(tally_partition, None, sampler, planned[i]) for i in chosen}
+    # In turns, or a slow spell of the machine would pass for a slow part of the graph.
+    turns = in_turns(measures, 3).values()
+    seconds = [statistics.median(tally["seconds"] for tally in each) for each in turns]
     return costs * np.interp(np.arange(partitions), chosen, seconds / costs[chosen])
 
 

@@ -16,7 +16,7 @@ from chunglu_dask.choices import DIRECTED, UNDIRECTED
 from chunglu_dask.cluster.runner import Meter, Runner
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.cluster.tasks import shared
-from chunglu_dask.kernels.batches import count_ends
+from chunglu_dask.kernels.counting import EndCounts, count_ends, new_counts, settle
 from chunglu_dask.models.numbering import Numbering
 from chunglu_dask.weights import columns
 from chunglu_dask.weights.columns import chunk_ranges
@@ -40,30 +40,30 @@ class Counters:
         self.stop = min(start + max(fitting // columns.CHUNK_NODES, 1) * columns.CHUNK_NODES, nodes)
         self._layout = (sides, self.stop - start), dtype
         self._carried: Any = None
-        self._low_bytes: dict[int, Any] = {}
+        self._of_threads: dict[int, list[EndCounts]] = {}
 
     def opened(self) -> "Counters":
         """Return a copy that has its memory. Until then it is small enough to send."""
         other = copy.copy(self)
-        other._carried, other._low_bytes = np.zeros(*self._layout), {}
+        other._carried, other._of_threads = np.zeros(*self._layout), {}
         return other
 
     def add(self, src: Ints, dst: Ints) -> None:
-        if (thread := threading.get_ident()) not in self._low_bytes:
-            self._low_bytes[thread] = np.zeros(self._carried.shape, np.uint8)
+        if (thread := threading.get_ident()) not in self._of_threads:
+            self._of_threads[thread] = [*map(new_counts, self._carried)]
         for side, ids in enumerate((src, dst)):
             first = self.numbering.first_ids[side]
             if self.numbering.is_shuffled:
                 ids, first = self.numbering.to_indices(side, ids), 0
-            count_ends(
-                ids, first + self.start, self._low_bytes[thread][-side], self._carried[-side]
-            )
+            count_ends(ids, first + self.start, self._of_threads[thread][-side])
 
     def close(self) -> Ints:
         """Return the counts, and let go of them."""
         counts: Ints = self._carried
-        while self._low_bytes:
-            counts += self._low_bytes.popitem()[1]
+        while self._of_threads:
+            for side, mine in enumerate(self._of_threads.popitem()[1]):
+                settle(mine)
+                counts[side] += mine.low_bytes
         self._carried = None
         return counts
 

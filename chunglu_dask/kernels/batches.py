@@ -4,13 +4,11 @@ from typing import Any
 
 from chunglu_dask.arrays import Ints
 from chunglu_dask.compiler import inline, kernel
-from chunglu_dask.compiler.intrinsics import add_atomically, prefetch
-from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, i64, u64
+from chunglu_dask.compiler.intrinsics import prefetch
+from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, u64
 
 #: How many entries ahead a loop sends for what it will look up.
 _AHEAD = 64
-#: Ends are counted in blocks: at once if they are all one node, as in a long row of sorted edges.
-_COUNTED_BLOCK = 64
 
 
 @inline
@@ -89,32 +87,6 @@ def fingerprint(src: Ints, dst: Ints) -> int:
         total += z ^ (z >> u64(32))
     digest: int = total
     return digest
-
-
-@kernel
-def count_ends(ends: Ints, first_node: int, low_bytes: Any, carried: Any) -> None:
-    """Count each node of `ends` that has an entry, at `node - first_node`.
-
-    A count is the sum of both arrays. Bytes fit the cache better, and threads can share the rest.
-    """
-    for start in range(0, len(ends), _COUNTED_BLOCK):
-        count = min(len(ends) - start, _COUNTED_BLOCK)
-        if are_equal(ends, start, count):
-            _add_count(ends[u64(start)] - first_node, count, low_bytes, carried)
-            continue
-        ahead = min(3 * _AHEAD, len(ends) - start - count)
-        for i in range(start, start + count):
-            prefetch(low_bytes, ends[u64(i + ahead)] - first_node)
-            _add_count(ends[u64(i)] - first_node, 1, low_bytes, carried)
-
-
-@inline
-def _add_count(index: int, amount: int, low_bytes: Any, carried: Any) -> None:
-    if u64(index) < u64(len(low_bytes)):
-        count = i64(low_bytes[u64(index)]) + amount
-        low_bytes[u64(index)] = count & 0xFF
-        if count > 0xFF:
-            add_atomically(carried, index, 0x100)
 
 
 @kernel

@@ -1,20 +1,38 @@
 """The loops over a batch of edges, against NumPy."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from chunglu_dask.kernels.batches import count_ends, count_oddities
+from chunglu_dask.kernels import counting
+from chunglu_dask.kernels.batches import count_oddities
 
 IDS = st.integers(-2, 12) | st.sampled_from([-(2**63), 2**63 - 1])
+
+
+def counted(ends, first_node, nodes):
+    counts = counting.new_counts(np.zeros(nodes, np.uint32))
+    for batch in np.array_split(ends, 3):
+        counting.count_ends(batch, first_node, counts)
+    counting.settle(counts)
+    return counts.carried + counts.low_bytes
 
 
 @given(st.lists(st.tuples(st.integers(0, 12), st.integers(0, 3) | st.integers(0, 700))))
 def test_ends_are_counted_in_runs_of_any_length(runs):
     ends = np.array([node for node, length in runs for _ in range(length)], np.int64)
-    low_bytes, carried = np.zeros(8, np.uint8), np.zeros(8, np.uint32)
-    count_ends(ends, 2, low_bytes, carried)
-    assert np.array_equal(carried + low_bytes, np.bincount(ends, minlength=10)[2:10])
+    assert np.array_equal(counted(ends, 2, 8), np.bincount(ends, minlength=10)[2:10])
+
+
+@pytest.mark.parametrize("nodes", [2**17 - 1, 2**17, 2**17 + 1])
+def test_ends_that_wait_in_queues_are_all_counted(nodes, monkeypatch):
+    monkeypatch.setattr(counting, "MOST_NODES_UNQUEUED", 0)
+    rng = np.random.default_rng(1)
+    scattered = rng.integers(0, nodes + 20, 100_000)
+    hubs = rng.choice([0, 10, 2**16 + 9, 2**16 + 10, nodes + 9, nodes + 10], 100_000)
+    ends = np.concatenate([scattered, np.sort(scattered), hubs, np.sort(hubs)])
+    assert np.array_equal(counted(ends, 10, nodes), np.bincount(ends)[10 : nodes + 10])
 
 
 @given(st.lists(st.tuples(IDS, IDS), max_size=70))

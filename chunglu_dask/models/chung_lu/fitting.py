@@ -64,12 +64,14 @@ class FittedWeights(NamedTuple):
         """Return the degree that each entry expects from `others`, or from the opposite bins."""
         others = others or self.bins[::-1][nodes.side].population
         weights = self.weights(nodes)
-        runs = run_starts(weights)
-        degrees = neighbours(weights[runs], others, self.total, self.options.variant_code)
-        degrees = degrees.repeat(np.diff(runs, append=len(weights)))
-        if self.options.loop_term:
-            degrees += self.options.loop_term * self.loop_probabilities(nodes)
-        return np.maximum(degrees, 0.0)
+        runs, variant = run_starts(weights), self.options.variant_code
+        lengths, weights = np.diff(runs, append=len(weights)), weights[runs]
+        degrees = neighbours(weights, others, self.total, variant)
+        if (term := self.options.loop_term) and nodes.opposite:  # loops then differ within a run
+            return np.maximum(degrees.repeat(lengths) + term * self.loop_probabilities(nodes), 0.0)
+        if term:
+            degrees += term * probabilities(weights, weights, self.total or 1, variant)
+        return np.maximum(degrees, 0.0).repeat(lengths)
 
     def columns(self, nodes: Nodes) -> dict[str, Floats]:
         """Return what matching adds to the vertices."""

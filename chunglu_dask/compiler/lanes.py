@@ -1,7 +1,8 @@
 """Eight numbers as one value in compiled code, for loops that LLVM does not vectorise well.
 
 Operators work lane by lane, and take a plain number for either side. They mean what they mean
-for int64 and float64, except that `>>` brings in zeros. LLVM picks the instructions for the CPU.
+for the lanes' type, except that `>>` brings in zeros and comparisons take whole numbers as signed.
+LLVM picks the instructions for the CPU.
 """
 
 import operator
@@ -202,6 +203,23 @@ def _floor(context: Any, lanes: Any) -> Any:
     return _FLOATS(_FLOATS), generate
 
 
+def _high_product(context: Any, lanes: Any, factor: Any) -> Any:
+    """Return the upper 32 bits of each product, for lanes and a factor of uint32."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        # As two lanes to a word, which is how vector units multiply 32 bits into 64.
+        words = ir.VectorType(ir.IntType(64), LANES // 2)
+        half, lower = words([32] * words.count), words([2**32 - 1] * words.count)
+        factors = _spread(context, builder, args[1], types.uint32, lanes)
+        factors = builder.and_(builder.bitcast(factors, words), lower)
+        pairs = builder.bitcast(args[0], words)
+        even = builder.lshr(builder.mul(builder.and_(pairs, lower), factors), half)
+        odd = builder.and_(builder.mul(builder.lshr(pairs, half), factors), builder.not_(lower))
+        return builder.bitcast(builder.or_(even, odd), args[0].type)
+
+    return lanes(_Lanes(types.uint32), types.uint32), generate
+
+
 def _reinterpretation(source: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(signature.return_type))
@@ -242,6 +260,7 @@ rotate: Any = intrinsic(_rotate)
 union: Any = intrinsic(_union)
 where: Any = intrinsic(_where)
 floor: Any = intrinsic(_floor)
+high_product: Any = intrinsic(_high_product)
 as_byte: Any = intrinsic(_as_byte)
 count_from: Any = intrinsic(_count_from)
 #: Between a float and its bits. These two take plain numbers as well.

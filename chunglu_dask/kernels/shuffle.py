@@ -11,6 +11,7 @@ import numpy as np
 
 from chunglu_dask.arrays import Ints, aligned, frozen
 from chunglu_dask.compiler import inline, kernel, step
+from chunglu_dask.compiler.lanes import LANES, high_product, load, store, where
 from chunglu_dask.kernels.streams import seed_key
 from chunglu_dask.numerics import MIX_1, MIX_2, i64, u32, u64
 
@@ -20,8 +21,6 @@ BLOCK = 512
 #: Two ids that share a half stay in step with odds of 2^-low_bits for each move of the low half.
 #: Three moves bring that well below the 1 / size of a random order; short halves need more.
 _ROUNDS, MOST_ROUNDS, _SMALL_SIZE = 7, 19, 2**16
-#: Up to this, half a hash times the number of highs fits 32 bits.
-_MOST_NARROW_HIGHS = 2**16
 
 
 class Shuffle(NamedTuple):
@@ -82,14 +81,16 @@ def _permute(shuffle: Shuffle, ids: Ints, undo: bool, high: Any, low: Any) -> bo
     for turn in range(rounds):  # an odd number, so the halves' turns read the same backwards
         key = shuffle.keys[rounds - 1 - turn if undo else turn]
         if turn % 2:
-            for i in range(len(ids)):
-                low[i] ^= _hash(high[i], key) >> u32((32 - bits) & 31)
-        elif highs <= _MOST_NARROW_HIGHS:
-            for i in range(len(ids)):
-                high[i] = _move(high[i], _narrow_scale(_hash(low[i], key), highs), highs, undo)
+            for i in range(0, len(ids), LANES):
+                store(low, i, load(low, i) ^ _hash(load(high, i), key) >> (32 - bits))
+        elif undo:
+            for i in range(0, len(ids), LANES):
+                moved = load(high, i) - high_product(_hash(load(low, i), key), highs)
+                store(high, i, _wrapped(moved, highs))
         else:
-            for i in range(len(ids)):
-                high[i] = _move(high[i], _scale(_hash(low[i], key), highs), highs, undo)
+            for i in range(0, len(ids), LANES):
+                moved = load(high, i) + high_product(_hash(load(low, i), key), highs)
+                store(high, i, _wrapped(moved - highs, highs))
     room = 0
     for i in range(len(ids)):
         node = i64(high[i]) << bits | i64(low[i])
@@ -99,28 +100,12 @@ def _permute(shuffle: Shuffle, ids: Ints, undo: bool, high: Any, low: Any) -> bo
 
 
 @inline
-def _hash(half: Any, key: Any) -> Any:
-    # Held to 32 bits throughout, which every vector unit can multiply.
-    z = u32(u32(half ^ key) * _MIX_1)
-    return u32(u32(z ^ (z >> u32(15))) * _MIX_2)
+def _hash(halves: Any, key: Any) -> Any:
+    z = (halves ^ key) * _MIX_1
+    return (z ^ (z >> 15)) * _MIX_2
 
 
 @inline
-def _scale(hashed: Any, highs: Any) -> Any:
-    """Take a hash into `range(highs)`."""
-    return u32((u64(hashed) * u64(highs)) >> u64(32))
-
-
-@inline
-def _narrow_scale(hashed: Any, highs: Any) -> Any:
-    """The same in 32 bits throughout, which is quicker."""
-    half = u32(16)
-    lower = u32(u32(hashed & u32(0xFFFF)) * highs)
-    return u32(u32(u32(u32(hashed >> half) * highs) + u32(lower >> half)) >> half)
-
-
-@inline
-def _move(high: Any, distance: Any, highs: Any, undo: bool) -> Any:
-    flip = u32(-i64(undo))  # `highs - distance` to undo, with no branch in the loop
-    moved = u32(high + u32(u32(distance ^ flip) + u32(u32(highs + u32(1)) & flip)))
-    return min(moved, u32(moved - highs))  # modulo `highs`: the difference wraps if too small
+def _wrapped(halves: Any, highs: Any) -> Any:
+    """Return numbers from `-highs` up to `highs`, modulo `highs`."""
+    return where(halves < 0, halves + highs, halves)

@@ -106,10 +106,18 @@ def count_oddities(
 
 @kernel
 def ascend(rows: Ints, columns: Ints, row: int, column: int) -> bool:
-    """Whether no rank is below 0 and each pair exceeds the last, from (`row`, `column`) on."""
-    rising = 0
-    for i in range(len(rows)):  # with no way out, so that it is vectorised
-        later = (row < rows[i]) | ((row == rows[i]) & (column < columns[i]))
-        row, column = rows[i], columns[i]
-        rising += later & ((row | column) >= 0)
-    return rising == len(rows)
+    """Whether no rank is below 0 and each pair exceeds the last, from (`row`, `column`) on.
+
+    There must be a pair.
+    """
+    faults = _out_of_order(row, column, rows[0], columns[0])
+    for i in range(len(rows) - 1):  # with no way out, so that it is vectorised
+        faults |= _out_of_order(rows[i], columns[i], rows[u64(i + 1)], columns[u64(i + 1)])
+    return faults >= 0
+
+
+@inline
+def _out_of_order(last_row: int, last_column: int, row: int, column: int) -> int:
+    """Return a number below 0 if so. Signs of differences are quicker than comparisons."""
+    down = row - last_row
+    return row | column | down | (down - 1) & (column - last_column - 1)

@@ -21,8 +21,8 @@ _BLOCK, _CLOSE = 64, 4096
 #: How many ends ahead a count is sent for.
 _AHEAD = 192
 _REGION_BITS, _QUEUE, _LINE_BYTES = 16, 2**14, 64
-#: A cache line apart, or the queues' ends would all compete for the same few places in the cache.
-_QUEUE_SPACING = _QUEUE + _LINE_BYTES // 2
+#: Queues start at different offsets, or their ends would all compete for a few places in the cache.
+_STAGGER, _MOST_STAGGER = _LINE_BYTES // 2, 2**11
 
 
 class EndCounts(NamedTuple):
@@ -30,17 +30,17 @@ class EndCounts(NamedTuple):
 
     carried: Any
     low_bytes: Any
-    #: The ends that wait, as places within their regions, and how many each region has.
+    #: The ends that wait, as places within their regions, and where each region's next one goes.
     queues: Any
-    lengths: Any
+    cursors: Any
 
 
 def new_counts(carried: Any) -> EndCounts:
     """Return counts of 0 for the nodes of `carried`, to which other threads may add too."""
     nodes = len(carried)
     regions = (nodes >> _REGION_BITS) + 1 if nodes > MOST_NODES_UNQUEUED else 0
-    queues, lengths = np.empty(regions * _QUEUE_SPACING, np.uint16), np.zeros(regions, np.int32)
-    return EndCounts(carried, np.zeros(nodes, np.uint8), queues, lengths)
+    queues, cursors = np.empty(regions * _QUEUE, np.uint16), _queue_start(np.arange(regions))
+    return EndCounts(carried, np.zeros(nodes, np.uint8), queues, cursors)
 
 
 @kernel
@@ -50,11 +50,10 @@ def count_ends(ends: Ints, first_node: int, counts: EndCounts) -> None:
         count = min(len(ends) - start, _BLOCK)
         if are_equal(ends, start, count):
             _add(counts, ends[u64(start)] - first_node, count)
-        elif len(counts.lengths) and not _seem_close(ends, start, count):
-            for i in range(start, start + count):
-                _enqueue(counts, u64(ends[u64(i)] - first_node))
+        elif len(counts.cursors) and not _seem_close(ends, start, count):
+            _enqueue(counts, ends[start : start + count], first_node)
         else:
-            ahead = min(_AHEAD, len(ends) - start - count) if not len(counts.lengths) else 0
+            ahead = min(_AHEAD, len(ends) - start - count) if not len(counts.cursors) else 0
             for i in range(start, start + count):
                 prefetch(counts.low_bytes, ends[u64(i + ahead)] - first_node)
                 _add(counts, ends[u64(i)] - first_node, 1)
@@ -63,7 +62,7 @@ def count_ends(ends: Ints, first_node: int, counts: EndCounts) -> None:
 @kernel
 def settle(counts: EndCounts) -> None:
     """Count the ends that still wait."""
-    for region in range(len(counts.lengths)):
+    for region in range(len(counts.cursors)):
         _empty_queue(counts, region)
 
 
@@ -84,22 +83,31 @@ def _add(counts: EndCounts, index: int, amount: int) -> None:
 
 
 @inline
-def _enqueue(counts: EndCounts, index: Any) -> None:
-    if index < u64(len(counts.low_bytes)):
-        region = index >> u64(_REGION_BITS)
-        length = u64(counts.lengths[region])
-        at = region * u64(_QUEUE_SPACING) + length
-        counts.queues[at], counts.lengths[region] = index & u64(0xFFFF), length + u64(1)
-        prefetch(counts.queues, i64(at) + _LINE_BYTES // 2)
-        if length == u64(_QUEUE - 1):
-            _empty_queue(counts, i64(region))
+def _queue_start(region: Any) -> Any:
+    return region * _QUEUE + region * _STAGGER % _MOST_STAGGER
+
+
+@inline
+def _enqueue(counts: EndCounts, ends: Ints, first_node: int) -> None:
+    for i in range(len(ends)):
+        index = u64(ends[u64(i)] - first_node)
+        if index < u64(len(counts.low_bytes)):
+            region = index >> u64(_REGION_BITS)
+            at = u64(counts.cursors[region])
+            counts.queues[at], counts.cursors[region] = index, at + u64(1)
+            prefetch(counts.queues, i64(at) + _LINE_BYTES // 2)
+            if not (at + u64(1)) % u64(_QUEUE):
+                _empty_queue(counts, i64(region))
 
 
 @step
 def _empty_queue(counts: EndCounts, region: int) -> None:
-    first, queue = region << _REGION_BITS, counts.queues[region * _QUEUE_SPACING :]
+    first, start = region << _REGION_BITS, _queue_start(region)
     for offset in range(0, 2**_REGION_BITS, _LINE_BYTES):
         prefetch(counts.low_bytes, first + offset)
-    for i in range(counts.lengths[region]):
-        _add(counts, first + i64(queue[u64(i)]), 1)
-    counts.lengths[region] = 0
+    low_bytes = counts.low_bytes[first:]
+    for place in counts.queues[start : counts.cursors[region]]:
+        low_bytes[place] = count = np.uint8(low_bytes[place] + 1)
+        if not count:
+            add_atomically(counts.carried, first + place, 0x100)
+    counts.cursors[region] = start

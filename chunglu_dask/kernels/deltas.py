@@ -204,9 +204,9 @@ def _unpack(data: Any, at: int, width: int, least: Any, values: Ints, first: Any
     """Add up a miniblock's differences into the values from `first` on."""
     value, mask = u64(values[first - u64(1)]), ~u64(0) >> u64(64 - max(width, 1))
     if not width:
-        for i in range(MINIBLOCK):
-            value += least
-            values[first + u64(i)] = value
+        steps = count_from(1) * least
+        for i in range(0, MINIBLOCK, LANES):
+            store(values, i64(first) + i, steps + (value + u64(i) * least))
     elif 2 * width <= _WIDEST_FIELD:
         for group in range(MINIBLOCK // 8):
             for i in range(4):

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from chunglu_dask.kernels import counting
-from chunglu_dask.kernels.batches import count_oddities
+from chunglu_dask.kernels.batches import ascend, count_oddities
 
 IDS = st.integers(-2, 12) | st.sampled_from([-(2**63), 2**63 - 1])
+RANKS = st.integers(-1, 12) | st.integers(0, 2**40)
 
 
 def counted(ends, first_node, nodes):
@@ -33,6 +34,15 @@ def test_ends_that_wait_in_queues_are_all_counted(nodes, monkeypatch):
     hubs = rng.choice([0, 10, 2**16 + 9, 2**16 + 10, nodes + 9, nodes + 10], 100_000)
     ends = np.concatenate([scattered, np.sort(scattered), hubs, np.sort(hubs)])
     assert np.array_equal(counted(ends, 10, nodes), np.bincount(ends)[10 : nodes + 10])
+
+
+@given(st.lists(st.tuples(RANKS, RANKS), min_size=2, max_size=70), st.integers(0, 80))
+def test_pairs_ascend_unless_one_is_out_of_place_or_below_zero(pairs, moved):
+    pairs = sorted(pairs)
+    pairs.insert(0, pairs.pop(moved) if moved < len(pairs) else (-1, -1))
+    rows, columns = np.array(pairs[1:], np.int64).T.copy()
+    expected = pairs == sorted(set(pairs)) and min(rows.min(), columns.min()) >= 0
+    assert ascend(rows, columns, *pairs[0]) == expected
 
 
 @given(st.lists(st.tuples(IDS, IDS), max_size=70))

@@ -118,23 +118,24 @@ def _choose_in_class(edges: Ints, classes: StubClasses, draws: Floats, choices: 
 def _one_by_one(chain: Chain, first: int, count: int, choices: Ints, plan: Ints) -> int:
     """Plan one attempt, and make an earlier one. The plan's columns are used in a ring.
 
-    With so many misses under way the CPU drops some fetches, so each is repeated halfway.
+    A fetch stalls the CPU while its page is looked up, so the four are spread among the other work.
     """
-    edges, switches = chain.edges, 0
+    edges, words, switches = chain.edges, chain.table.words, 0
     for k in range(-_AHEAD, count):
         prefetch(edges, choices[u64(k + 2 * _AHEAD)] >> 2)
         prefetch(edges, choices[u64(k + _AHEAD + _AHEAD // 2)] >> 2)
         soon = k + _AHEAD
+        at = soon & (_BLOCK - 1)
         if soon < count:
-            at = soon & (_BLOCK - 1)
             _plan_old_edges(edges, first + soon, choices[u64(soon)], plan, at)
             _plan_new_edges(chain, choices[u64(soon)], plan, at)
-            for row in range(4):
-                _plan_bucket(chain, plan, row * _ROW + at)
-            _fetch(chain.table.words, plan, at)
-        _fetch(chain.table.words, plan, (k + _AHEAD // 2) & (_BLOCK - 1))
+        for row in range(3):
+            _fetch_twice(words, plan, row, k)
+            _plan_bucket(chain, plan, row * _ROW + at)
+        _plan_bucket(chain, plan, 3 * _ROW + at)
         if k >= 0:
             switches += _follow(chain, first + k, choices[u64(k)], plan, k & (_BLOCK - 1))
+        _fetch_twice(words, plan, 3, k)
     return switches
 
 
@@ -221,6 +222,13 @@ def _outcome(chain: Chain, edge: int, other: int, coins: int) -> tuple[int, int]
 def _fetch(words: Any, plan: Ints, k: int) -> None:
     for row in range(4):
         prefetch(words, plan[u64(_HOMES + row * _ROW + k)])
+
+
+@inline
+def _fetch_twice(words: Any, plan: Ints, row: int, k: int) -> None:
+    """With so many misses under way the CPU drops some fetches, so each is repeated halfway."""
+    for ahead in (_AHEAD - 1, _AHEAD // 2):
+        prefetch(words, plan[u64(_HOMES + row * _ROW + ((k + ahead) & (_BLOCK - 1)))])
 
 
 @inline

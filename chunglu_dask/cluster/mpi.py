@@ -216,9 +216,20 @@ def _leave_unless(staying: int, world: World) -> None:
     atexit.register(farewell)
 
 
+class _RankClient(distributed.Client):
+    """Closes when the scheduler has gone, since a rank does not come back.
+
+    Dask's own would connect again, and fails in odd ways if the scheduler is only half stopped.
+    """
+
+    async def _reconnect(self) -> None:
+        self._timeout = 0  # with no time to try, Dask cancels the futures and closes
+        await super()._reconnect()
+
+
 @contextlib.contextmanager
 def _client(world: World, wait: float) -> Iterator[distributed.Client]:
-    client = distributed.Client(timeout=wait)
+    client: distributed.Client = _RankClient(timeout=wait)  # type: ignore[no-untyped-call]
     try:
         workers, deadline = world.Get_size() - 2, time.monotonic() + wait
         while (arrived := len(client.nthreads())) < workers:
@@ -233,4 +244,5 @@ def _client(world: World, wait: float) -> Iterator[distributed.Client]:
         with contextlib.suppress(Exception):  # the scheduler may have stopped already
             if client.status == "running":
                 client.shutdown()
-        client.close(timeout=1)
+        with contextlib.suppress(TimeoutError):  # it may be closing itself at this moment
+            client.close(timeout=1)

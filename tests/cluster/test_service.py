@@ -16,10 +16,11 @@ import distributed
 import psutil
 import pytest
 from launching import Job, mpiexec
-from support import CHUNGLU, chunglu, chunglu_json
+from support import CHUNGLU, chunglu, chunglu_json, wait_for
 
 import chunglu_dask as cl
 from chunglu_dask.cluster.connection import connect_to_scheduler
+from chunglu_dask.cluster.mpi import _RankClient
 
 SOURCE = ["--nodes", "20k", "--mean-degree", "20", "--exponent", "2.5", "--seed", "1"]
 
@@ -221,6 +222,16 @@ def test_a_scheduler_that_does_not_answer_times_out():
         unused.bind(("127.0.0.1", 0))
         options = ["--scheduler", f"127.0.0.1:{unused.getsockname()[1]}", "--timeout", "1s"]
         assert "No scheduler answered" in chunglu("plan", *SOURCE, *options, status=1).stderr
+
+
+def test_the_client_of_the_ranks_closes_when_its_connection_breaks_and_tries_no_other():
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=0, **loopback) as cluster,
+        _RankClient(cluster.scheduler_address, set_as_default=False) as client,
+    ):
+        cluster.loop.add_callback(cluster.scheduler.client_comms[client.id].comm.abort)
+        assert wait_for(lambda: client.status == "closed", seconds=30)
 
 
 HANDSHAKE_CUT_SHORT = """

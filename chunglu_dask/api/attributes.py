@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -23,13 +24,16 @@ _OF_SIDES = ("bipartite", "type")
 _OF_EDGES = ("src", "dst", "source", "target", "weight")
 Readers = Mapping[str, Callable[[], Any]]
 
+logger = logging.getLogger("chunglu_dask")
+
 
 def carried_columns(
     graph: SourceGraph, node_table: pa.Table | None, attributes: str | Iterable[str] | None
 ) -> tuple[dict[str, pa.Array], pa.Table]:
     """Return the columns of the nodes, and of the edges, that `attributes` names."""
     if node_table is None and isinstance(attributes, tuple | list | None) and not attributes:
-        return {}, pa.table({})  # even to list the names may take a second reading of the file
+        _note_left_out(graph)
+        return {}, pa.table({})
     nodes = {name: partial(graph.node_attribute, name) for name in graph.node_attribute_names}
     if node_table is not None:
         nodes |= {name: partial(node_table.column, name) for name in node_table.column_names}
@@ -38,10 +42,12 @@ def carried_columns(
     of_nodes: Readers = {"label": lambda: graph.labels, **nodes}
     for name in names:
         if name not in of_nodes and name not in edges:
+            has_table = node_table is not None
+            cure = " For a file of further columns of the nodes, give node_table (--node-table)."
             raise InputError(
-                f"{graph.name} has no attribute {name!r:.60}. Its nodes have: {_listed(of_nodes)}. "
-                f"Its edges have: {_listed(edges)}. For a file of further columns of the nodes, "
-                "give node_table (--node-table)."
+                f"{graph.name}{', with the node table,' * has_table} has no attribute "
+                f"{name!r:.60}. Its nodes have: {_listed(of_nodes)}. Its edges have: "
+                f"{_listed(edges)}.{cure * (not has_table)}"
             )
     if node_table is not None and not set(names) & set(node_table.column_names):
         warn(
@@ -54,6 +60,14 @@ def carried_columns(
     columns = {n if n in nodes else "source_label": _storable(of_nodes[n]()) for n in wanted}
     node_columns = _renamed(columns, lambda n: n in ours or bool(BOOKKEEPING.fullmatch(n)), "nodes")
     return node_columns, _edge_table({n: _storable(edges[n]()) for n in names if n in edges})
+
+
+def _note_left_out(graph: SourceGraph) -> None:
+    """Only where the note is shown, since listing the names may read the file a second time."""
+    if logger.isEnabledFor(logging.INFO):
+        with contextlib.suppress(InputError):  # a fault in what is not carried is no reason to stop
+            if names := [*graph.node_attribute_names, *graph.edge_attribute_names]:
+                logger.info("Not carried without --attributes: %s.", _listed(names))
 
 
 def _named(attributes: Any, known: list[str]) -> list[str]:

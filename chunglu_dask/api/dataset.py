@@ -280,7 +280,14 @@ class Dataset(Summary, Convertible):
 
     def _facts(self) -> dict[str, str]:
         size = format_bytes(sum(entry.bytes for entry in self._manifest.files))
-        facts = {"path": str(self._folder), **super()._facts(), "size": size}
+        recipe = self._manifest.recipe
+        numbers = (
+            f"{name} {value:,}" if isinstance(value, int) else f"{name} {value:.4g}"
+            for name, value in recipe.options.items()
+            if type(value) in (int, float)
+        )
+        model = ", ".join([recipe.model, recipe.kind, *numbers])
+        facts = {"path": str(self._folder), **super()._facts(), "size": size, "model": model}
         if self.resumed_partitions:
             facts["resumed"] = f"{self.resumed_partitions:,} of the partitions, found finished"
             del facts["time"]  # that of an earlier run, in whole or in part

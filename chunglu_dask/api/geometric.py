@@ -148,7 +148,7 @@ class GeometricModel(IndependentEdgeGraph):
             raise InputError(
                 "The geometric model needs either clustering or temperature (--clustering or "
                 f"--temperature), but has {'neither' if clustering is None else 'both'}. One "
-                "follows from the other; try clustering=0.3."
+                "follows from the other; try a clustering of 0.3."
             )
         if clustering is not None:
             clustering = real_number("clustering", clustering, 1)

@@ -164,7 +164,10 @@ def _common_kind(graphs: dict[str, AnyGraph], kind: str | None) -> str:
         )
     for role, own in kinds.items():
         if kind and not _can_be(own, kind):
-            raise InputError(f"kind is {kind!r}, but the {role} graph was made {own}.")
+            raise InputError(
+                f"kind is {kind!r}, but the {role} graph was made {own}. Leave out --kind, or "
+                f"make that graph again as {kind}."
+            )
     return kind or kinds["original"]
 
 

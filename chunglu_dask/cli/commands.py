@@ -1,5 +1,6 @@
 """The commands: options in, one library call, a result out."""
 
+import os
 import time
 from typing import Any
 
@@ -30,6 +31,7 @@ from chunglu_dask.cli.place import running, settings
 from chunglu_dask.cli.source import build_graph, check_source, encoding
 
 _GRAPH = (SOURCE, MODEL, *MODEL_OPTIONS, SIDES, COLUMNS, DIALECT)
+_NAME_THE_FILE = "A graph's file goes after --like, and a file of degrees after --degrees."
 
 
 @click.group(
@@ -53,7 +55,7 @@ def chunglu() -> None:
 chunglu.command_class = Command
 
 
-@chunglu.command()
+@chunglu.command(stray_advice=_NAME_THE_FILE)
 @click.argument("out")
 @with_groups(*_GRAPH, WRITING, PLANNING, *RUN, JSON)
 def generate(out: str, **values: Any) -> None:
@@ -65,8 +67,8 @@ def generate(out: str, **values: Any) -> None:
       --model geometric                  degrees and clustering, on average
       --model chung-lu                   degrees, on average (the default)
       --model configuration              degrees, exactly
-      --model planted --mixing 0.3       degrees, in new communities
-      --model blocks --communities FILE  degrees and your communities
+      --model planted --mixing 0.3       degrees, in new communities, as in LFR
+      --model blocks --communities FILE  degrees and your communities: a block model
 
     Add --scale K for a graph K times as large. All models but replica and blocks can also start
     from degrees alone: --degrees, --histogram or --nodes.
@@ -78,6 +80,8 @@ def generate(out: str, **values: Any) -> None:
     is_described, started = any(value != () for value in chosen), time.perf_counter()
     if is_described:
         check_source(values)
+    elif os.path.isfile(out):
+        raise click.UsageError(f"{out} is a file, but OUT is the folder to write. {_NAME_THE_FILE}")
     with running(values) as client:
         if is_described:
             options.pop("parquet_encoding", None)
@@ -106,7 +110,7 @@ def _deed(dataset: "cl.Dataset") -> str:
     return f"Found all edges of {dataset._folder} there already"
 
 
-@chunglu.command()
+@chunglu.command(stray_advice=_NAME_THE_FILE)
 @with_groups(*_GRAPH, PLANNING, *RUN, JSON)
 @click.option("--degree-histogram", is_flag=True, help="Count the degrees too.")
 def summarize(degree_histogram: bool, **values: Any) -> None:
@@ -122,7 +126,7 @@ def summarize(degree_histogram: bool, **values: Any) -> None:
         )
 
 
-@chunglu.command()
+@chunglu.command(stray_advice=_NAME_THE_FILE)
 @with_groups(*_GRAPH, PLANNING, *RUN, JSON)
 def plan(**values: Any) -> None:
     """Print the edges, bytes and partitions to expect, and make no edge.

@@ -34,7 +34,7 @@ _NULL_MODEL = Group(
 _NULL_OPTIONS = [model_group(model, not place) for place, model in enumerate(NULL_MODELS.values())]
 
 
-@click.command(cls=Command)
+@click.command(cls=Command, stray_advice="To set two graphs side by side, use `chunglu likeness`.")
 @click.argument("file")
 @click.option(
     "--statistic",

@@ -66,7 +66,29 @@ class Grouped(click.Option):
 
 
 class Command(click.Command):
-    """A command whose `--help` has a section for each group of options."""
+    """A command whose `--help` has a section for each group of options.
+
+    It answers a guess with what was likely meant: `stray_advice` is for an argument too many.
+    """
+
+    allow_extra_args = True
+
+    def __init__(self, *args: Any, stray_advice: str = "", **settings: Any) -> None:
+        super().__init__(*args, **settings)
+        self._stray_advice = stray_advice
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        try:
+            strays = super().parse_args(ctx, args)
+        except click.NoSuchOption as error:
+            guess = error.option_name.lstrip("-")  # such as --directed, for --kind directed
+            for option in self.params:
+                if guess in getattr(option.type, "choices", ()):
+                    ctx.fail(f"No such option {error.option_name}. Give {option.opts[0]} {guess}.")
+            raise
+        if strays and not ctx.resilient_parsing:
+            ctx.fail(f"Got unexpected extra argument ({' '.join(strays)}). {self._stray_advice}")
+        return strays
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}

@@ -22,7 +22,6 @@ _NEEDS = {
     **dict.fromkeys(("mean_degree", "exponent"), ("nodes",)),
     **dict.fromkeys(("column", "label_column"), _PER_NODE),
     **dict.fromkeys(_SECOND, ("histogram", "degrees", "nodes")),
-    "nodes": ("mean_degree", "min_degree"),
     "min_degree": ("exponent",),
     "max_degree": ("exponent",),
     "kind": ("like", "nodes"),
@@ -35,6 +34,12 @@ _NEEDS = {
 def check_source(values: dict[str, Any]) -> None:
     """Refuse options that don't describe one source. This reads nothing, so it comes first."""
     given = given_in([SOURCE, SIDES, COLUMNS], values)
+    model = chosen_model(values)
+    if model.needs_edges and "like" not in given:
+        raise click.UsageError(
+            f"The model {model.name} needs --like. It takes a graph's edges, which degrees alone "
+            "don't tell."
+        )
     if not any(name in given for name in _FIRST):
         raise click.UsageError(
             "Give the degrees: a graph with --like, or --degrees, --histogram or --nodes. To "
@@ -47,25 +52,23 @@ def check_source(values: dict[str, Any]) -> None:
     for name, partners in _NEEDS.items():
         if name in given and not any(partner in given for partner in partners):
             raise click.UsageError(f"{flag(name)} needs {' or '.join(map(flag, partners))}.")
+    if "nodes" in given and not {"mean_degree", "min_degree"} & given.keys():
+        raise click.UsageError("--nodes needs --mean-degree, or --min-degree with --exponent.")
     if "nodes" in given and encoding(values, of_parquet=False):
         raise click.UsageError("--encoding is that of a text file, but --nodes reads none.")
     if "nodes" in given and values["forget_ids"]:
         raise click.UsageError("--forget-ids forgets what a file tells, but --nodes reads none.")
     refuse_standard_input(values, *given_in([SOURCE, SIDES, *MODEL_OPTIONS], values).values())
-    model = chosen_model(values)
-    if model.needs_edges and "like" not in given:
-        raise click.UsageError(
-            f"The model {model.name} needs --like. It takes a graph's edges, which degrees alone "
-            "don't tell."
-        )
     for option in model.options:
         if option.required and values[option.name] is None:
             meaning = option.help[:1].lower() + option.help[1:]
             raise click.UsageError(f"The model {model.name} needs {flag(option.name)}: {meaning}.")
     if _kind(given) not in model.kinds:
         kinds = " or ".join(model.kinds)
+        able = ", ".join(name for name, other in MODELS.items() if _kind(given) in other.kinds)
         raise click.UsageError(
-            f"The model {model.name} makes {kinds} graphs, not {_kind(given)} ones."
+            f"The model {model.name} makes {kinds} graphs, not {_kind(given)} ones. "
+            f"Choose one of: {able}{'; or leave out --kind' * ('kind' in given)}."
         )
 
 

@@ -130,6 +130,15 @@ def differences(recorded: RunRecord, wanted: RunRecord) -> Iterator[str]:
             yield f"{key} is {before.get(key)!r} there and {now.get(key)!r} here"
 
 
+def telling_differences(recorded: RunRecord, wanted: RunRecord) -> list[str]:
+    """Return the `differences` as a user knows them: digests only if nothing else differs."""
+    changes = list(differences(recorded, wanted))
+    before, now = (record.inputs[0]["origin"] for record in (recorded, wanted))
+    if changes and before and now and before != now:
+        changes.insert(0, f"the input is {before!r} there and {now!r} here")
+    return [change for change in changes if "digest" not in change] or changes
+
+
 def weight_column(kind: str, side: int) -> str:
     """Return the column of `vertices/` that holds a side's requested weights."""
     return ("out_weight", "in_weight")[side] if kind == DIRECTED else "weight"

@@ -17,7 +17,7 @@ from chunglu_dask.jobs.edge_columns import edge_columns
 from chunglu_dask.jobs.files import check_file, require_shared
 from chunglu_dask.jobs.parts import vertex_tasks, write_model_table, write_partition
 from chunglu_dask.jobs.plan import plan_partitions
-from chunglu_dask.jobs.recipe import describe, differences
+from chunglu_dask.jobs.recipe import describe, differences, telling_differences
 from chunglu_dask.jobs.stream import expected_total, with_results
 from chunglu_dask.memory import format_bytes
 from chunglu_dask.models.interface import AnyModel
@@ -100,7 +100,7 @@ class Writing:
         if (earlier := self.model.as_recorded(recorded.recipe.options)) is not self.model:
             self.model = earlier
             wanted = replace(wanted, recipe=replace(wanted.recipe, options=earlier.recipe()))
-        if changes := list(differences(recorded, wanted)):
+        if changes := telling_differences(recorded, wanted):
             raise InputError(
                 f"{self.folder} holds a different graph: {'; '.join(changes)}. "
                 "Choose another folder, or replace it with --overwrite (overwrite=True)."

@@ -106,7 +106,9 @@ class Likeness:
         ]
 
     def _remarks(self) -> list[str]:
-        distance = f"degree_distance {self.degree_distance:.3g}, on a scale from 0 (alike) to 1."
+        distance = (
+            f"degree_distance {self.degree_distance:.3g}: the degrees' gap, from 0 (alike) to 1."
+        )
         if any("±" in cell for row in self._rows() for cell in row):
             distance += f" ± is one standard error; seed {self.seed}."
         return [distance, *self.notes]

@@ -135,7 +135,8 @@ def _choose_columns(table: Table, settings: ReadSettings) -> tuple[tuple[int, in
         table.kinds[used[0]] == "text" or (roles[used[0]] == "index" and not count)
     )
     if len(used) < 2 or "id" in roles or by_node:
-        raise table.refusal(_NO_HISTOGRAM + f" {_CHOOSE}" * (len(used) > 1))
+        others = f" For a list of edges, use --like. {_CHOOSE}"
+        raise table.refusal(_NO_HISTOGRAM + others * (len(used) > 1))
     if len(used) > 2 or len(degree) > 1 or len(count) > 1:
         raise table.refusal(f". {_CHOOSE}")
     if any(re.fullmatch(_CUMULATIVE, word) for name in names for word in words(name)):

@@ -102,7 +102,7 @@ def _weight_column(table: Table, label: _Label | None) -> int:
     doubt = (
         "more than one could hold the weights"
         if numeric or named
-        else "no weights that can be told"
+        else "none clearly holds the weights"
     )
     raise table.refusal(
         f", and {doubt}. Choose with --column, by name or by position from 0, or use --like for a "

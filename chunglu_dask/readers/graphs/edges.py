@@ -139,6 +139,10 @@ def graph_of(rows: Rows, name: str, settings: ReadSettings) -> SourceGraph:
     keys, count = count_degrees(rows.pairs, (len(rows.labels[0]), len(rows.labels[1])), kind)
     if (kind == "bipartite") != (declared == "bipartite"):
         rows = rows._replace(listed_nodes=ListedNodes())
+    # An undirected graph's file mirrors all of its edges, or none.
+    if not (settings.kind or declared) and 0 < count.mirrored < count.edges:
+        hint = " Only some edges are listed both ways: if direction matters, give --kind directed."
+        rows = rows._replace(note=rows.note + hint)
     return counted_graph(rows, name, kind, count, lambda: keys)
 
 

@@ -1,5 +1,6 @@
 """Giving each node of a graph its one community."""
 
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Unpack
@@ -28,6 +29,8 @@ from chunglu_dask.weights.containers import Weights
 
 #: So few may each be a community of their own.
 _FEW_NODES = 10
+
+logger = logging.getLogger("chunglu_dask")
 
 
 class Communities(NamedTuple):
@@ -80,12 +83,14 @@ def read_communities(
         members = _object_members(source)
         if table.by_place and isinstance(source, list | tuple):
             members = _vertex_sets(members, listed)
-    nodes, communities = members
+    nodes, communities, columns = members
     if nodes is None:
         is_read = isinstance(graph, SourceGraph)
         nodes = _nodes_in_order(len(communities), labels, listed, table, is_read, name)
     found = _assign(nodes, communities, labels, name)
     weigh(COMMUNITY_DOUBTS if is_named else (), (found, name), settings.given)
+    if is_named:
+        logger.info("%s", f"Read {name}: {len(found.names):,} communities{columns}.")
     return found
 
 

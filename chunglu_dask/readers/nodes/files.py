@@ -48,6 +48,8 @@ class Members(NamedTuple):
     #: None if the communities are in the order of the nodes.
     nodes: pa.Array | None
     communities: pa.Array
+    #: Which columns of a table they are from.
+    columns: str = ""
 
 
 def file_members(
@@ -88,8 +90,10 @@ def table_members(
     else:
         chosen = _community_column(table, others) if others else nodes
     if chosen == nodes:
-        return Members(None, table.read([chosen]).columns[0])
-    return Members(*table.read([nodes, chosen]).columns)
+        return Members(None, table.read([chosen]).columns[0], f" from {table.column(chosen)}")
+    ids, communities = table.read([nodes, chosen]).columns
+    places = f" from {table.column(chosen)}, and nodes from {table.column(nodes)}"
+    return Members(ids, communities, places)
 
 
 def _community_column(table: Table, others: list[int]) -> int:

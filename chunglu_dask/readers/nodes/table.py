@@ -1,5 +1,6 @@
 """Tables with a row for each node. The graph's nodes are known, so they show the layout."""
 
+import logging
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -26,6 +27,8 @@ from chunglu_dask.readers.tables.table import Table
 
 #: With this share of the nodes, a column that is called an id holds them; with the second, any.
 _MOST, _NEARLY_ALL = 0.5, 0.9
+
+logger = logging.getLogger("chunglu_dask")
 
 
 class NodeColumns(NamedTuple):
@@ -59,7 +62,10 @@ def read_node_table(source: Any, graph: SourceGraph, **options: Unpack[FileOptio
         )
     with open_source(source, settings) as file:
         found = sniff_nodes(lambda given: open_table(file, given, 2), graph.labels, settings)
-        return _lined_up(found, graph)
+        table, nodes = _lined_up(found, graph), found.table.column(found.nodes)
+    names = ", ".join(f'"{name}"' for name in table.column_names) or "no other column"
+    logger.info("%s", f"Read {file.name}: nodes from {nodes}, with {names:.300}.")
+    return table
 
 
 def covered(ids: pa.Array, labels: pa.Array) -> float:

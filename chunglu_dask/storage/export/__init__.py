@@ -68,7 +68,8 @@ def export(
     if labels and "label" not in graph.vertex_columns():
         raise InputError(
             "This dataset's nodes have no labels, only ids: their input had no names, or they are "
-            "copies. Leave out --labels. A replica carries its source's with --attributes label."
+            "copies, which would share a name. Leave out --labels. A replica that is made with "
+            "--attributes label has its source's names in the export --format nodes."
         )
     if not weights and format == "wel":
         raise InputError("A .wel file has weights. Leave out --no-weights, or name it .el.")
@@ -105,13 +106,11 @@ def _note_omissions(request: Request) -> None:
     ]
     if format in GRAPH_FORMATS and columns:
         ids = " --labels" if request.labels else f" --ids-as {format}" * (format in nodes.FROM_ONE)
-        formats = "communities (or cmty)" if columns == ["community"] else "nodes"
-        if "community" in columns and len(columns) > 1:
-            formats += " (or, for the communities alone, communities or cmty)"
         what = ["communities" if name == "community" else repr(name) for name in columns]
         warn(
-            f"{target} leaves out the nodes' {', '.join(what)}. To get them with the same ids, "
-            f"export again to another file with{ids} --format {formats}."
+            f"{target} leaves out the nodes' {' and '.join(what)}. To get them with the same ids, "
+            f"export again to another file with{ids} --format "
+            f"{'communities' if columns == ['community'] else 'nodes'}."
         )
 
 

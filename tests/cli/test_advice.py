@@ -1,0 +1,95 @@
+"""A newcomer's guesses are answered with what was meant, and a run says what it did."""
+
+import logging
+
+import networkx as nx
+import pytest
+from click.testing import CliRunner
+
+import chunglu_dask as cl
+from chunglu_dask.cli.commands import chunglu
+
+CLUB = nx.karate_club_graph()
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch, caplog):
+    monkeypatch.chdir(tmp_path)
+    caplog.set_level(logging.INFO, "chunglu_dask")
+    rows = "".join(f"{u},{v},{w}\n" for u, v, w in CLUB.edges(data="weight"))
+    (tmp_path / "edges.csv").write_text(f"source,target,weight\n{rows}")
+    (tmp_path / "fewer.csv").write_text("source,target,weight\n" + rows.partition("\n")[2])
+    clubs = "".join(f"{node},{club}\n" for node, club in CLUB.nodes(data="club"))
+    (tmp_path / "clubs.csv").write_text(f"id,club\n{clubs}")
+
+
+def run(command):
+    return CliRunner().invoke(chunglu, command.split(), catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [
+        ("generate edges.csv", "goes after --like"),
+        ("generate out edges.csv", "(edges.csv). A graph's file goes after --like"),
+        ("plan edges.csv", "goes after --like"),
+        ("compare edges.csv out", "chunglu likeness"),
+        ("verify out edges.csv", "extra argument (edges.csv)"),
+        ("generate out --like edges.csv --directed", "Give --kind directed."),
+        ("generate out --like edges.csv --replica", "Give --model replica."),
+        ("generate out --like edges.csv --sead 1", "--seed"),
+        ("generate out --model replica --scale 10", "replica needs --like"),
+        ("generate out --nodes 9", "--min-degree with --exponent"),
+        (
+            "generate out --like edges.csv --kind directed --model geometric",
+            "chung-lu, replica, configuration, blocks; or leave out --kind",
+        ),
+    ],
+)
+def test_a_guess_is_refused_with_what_was_meant(command, advice):
+    result = run(command)
+    assert result.exit_code == 2
+    assert advice in result.stderr
+
+
+def test_a_run_names_the_model_that_its_options_chose_and_the_columns_that_it_read(caplog):
+    printed = run("generate out --like edges.csv --communities clubs.csv").stdout
+    assert "blocks, undirected" in printed
+    assert '2 communities from the column "club", and nodes from the column "id"' in caplog.text
+
+
+def test_a_replica_names_the_columns_that_it_leaves_out(caplog):
+    cl.Replica("edges.csv", attributes="all", node_table="clubs.csv")
+    assert 'nodes from the column "id", with "club"' in caplog.text
+    assert "Not carried" not in caplog.text
+    cl.Replica("edges.csv")
+    assert "Not carried without --attributes: 'weight'." in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("arcs", "kind", "is_suggested"),
+    [
+        ([(0, 1), (1, 0), (1, 2)], None, True),
+        ([(0, 1), (1, 0), (1, 2)], "undirected", False),
+        ([(0, 1), (1, 0), (1, 2), (2, 1)], None, False),
+        ([(0, 1), (2, 1)], None, False),
+    ],
+)
+def test_direction_is_suggested_if_only_some_edges_are_mirrored(arcs, kind, is_suggested, caplog):
+    cl.ChungLu.like(arcs, kind)
+    assert ("--kind directed" in caplog.text) == is_suggested
+
+
+def test_a_folder_of_another_input_is_refused_by_the_names_and_with_no_digest():
+    cl.Replica("edges.csv", scale=2, seed=1).to_parquet("out")
+    with pytest.raises(cl.InputError, match=r"'edges\.csv.* there and 'fewer\.csv") as refusal:
+        cl.Replica("fewer.csv", scale=2, seed=1).to_parquet("out")
+    assert "digest" not in str(refusal.value)
+
+
+def test_the_advice_for_a_replicas_labels_leads_to_them(tmp_path):
+    dataset = cl.Replica("edges.csv", scale=2, attributes="label").to_parquet("out")
+    with pytest.raises(cl.InputError, match=r"--attributes label .* --format nodes"):
+        dataset.export("named.csv", labels=True)
+    dataset.export("nodes.csv", "nodes")
+    assert "source_label" in (tmp_path / "nodes.csv").read_text().partition("\n")[0]

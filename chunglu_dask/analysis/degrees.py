@@ -1,6 +1,5 @@
 """Counting every node's degree, in as many passes over the edges as memory requires."""
 
-import copy
 import operator
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -10,7 +9,7 @@ import numpy as np
 from dask.delayed import Delayed, delayed
 from dask.utils import parse_bytes
 
-from chunglu_dask.analysis.passes import collecting
+from chunglu_dask.analysis.passes import Collector, collecting
 from chunglu_dask.arrays import Edges, Ints
 from chunglu_dask.choices import DIRECTED, UNDIRECTED
 from chunglu_dask.cluster.runner import Meter, Runner
@@ -29,8 +28,8 @@ class DegreeHistogram(NamedTuple):
     counts: Ints
 
 
-class Counters:
-    """A `Collector` of the ends of edges at the nodes from `start` on, as many as memory allows."""
+class Counters(Collector):
+    """Counts the ends of edges at the nodes from `start` on, as many as memory allows."""
 
     def __init__(self, numbering: Numbering, start: int = 0) -> None:
         self.numbering, self.start = numbering, start
@@ -39,14 +38,10 @@ class Counters:
         fitting = parse_bytes(setting("counter-memory")) // (sides * dtype.itemsize)
         self.stop = min(start + max(fitting // columns.CHUNK_NODES, 1) * columns.CHUNK_NODES, nodes)
         self._layout = (sides, self.stop - start), dtype
-        self._carried: Any = None
-        self._of_threads: dict[int, list[EndCounts]] = {}
 
-    def opened(self) -> "Counters":
-        """Return a copy that has its memory. Until then it is small enough to send."""
-        other = copy.copy(self)
-        other._carried, other._of_threads = np.zeros(*self._layout), {}
-        return other
+    def _open(self) -> None:
+        self._carried: Any = np.zeros(*self._layout)
+        self._of_threads: dict[int, list[EndCounts]] = {}
 
     def add(self, src: Ints, dst: Ints) -> None:
         if (thread := threading.get_ident()) not in self._of_threads:

@@ -1,8 +1,10 @@
 """One pass over a graph's edges, on the workers, for several collectors at once."""
 
+import copy
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from dask.delayed import Delayed
 
@@ -14,19 +16,29 @@ if TYPE_CHECKING:
     from chunglu_dask.analysis.degrees import EdgeSource
 
 
-class Collector(Protocol):
+class Collector(ABC):
     """Takes something from each edge. Its result does not depend on the order of the edges."""
 
     def opened(self) -> Self:
         """Return a copy that has its working memory. Only the original is sent to workers."""
+        other = copy.copy(self)
+        other._open()
+        return other
 
+    @abstractmethod
+    def _open(self) -> None:
+        """Allocate the working memory."""
+
+    @abstractmethod
     def add(self, src: Ints, dst: Ints) -> None:
         """Take a batch of edges. Several threads may call this at once."""
 
+    @abstractmethod
     def close(self) -> Any:
         """Return the result."""
 
     @staticmethod
+    @abstractmethod
     def merge(first: Any, second: Any) -> Any:
         """Combine the results for two sets of edges, and change neither."""
 

@@ -33,7 +33,7 @@ from chunglu_dask.cluster.ranks import (
 from chunglu_dask.cluster.settings import quiet_dask, seconds
 from chunglu_dask.errors import InputError, RunError, whole_number
 
-SCHEDULER_RANK, CLIENT_RANK = 0, 1
+CLIENT_RANK = 1
 #: How long the ranks get to leave in good order before all are ended.
 _GRACE_SECONDS = 8.0
 _LOOPBACK, _EVERYWHERE = "127.0.0.1", "0.0.0.0"

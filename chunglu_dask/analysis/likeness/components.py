@@ -3,12 +3,12 @@
 Trees are joined by size. `kernels/union_find.py` makes the least item the root, and is slower here.
 """
 
-import copy
 import threading
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
+from chunglu_dask.analysis.passes import Collector
 from chunglu_dask.arrays import Ints, frozen
 from chunglu_dask.compiler import inline, kernel, prefetch
 from chunglu_dask.numerics import i64, u64
@@ -17,18 +17,13 @@ from chunglu_dask.numerics import i64, u64
 _AHEAD = 32
 
 
-class Forest:
-    """The `Collector` of a tree for each component: each node's parent, or minus a root's size."""
+class Forest(Collector):
+    """A tree for each component: each node's parent, or minus a root's size."""
 
     def __init__(self, num_nodes: int) -> None:
         self._num_nodes = num_nodes
         self._dtype = np.dtype(np.int32 if num_nodes < 2**31 else np.int64)
         self.bytes = num_nodes * self._dtype.itemsize
-
-    def opened(self) -> Self:
-        other = copy.copy(self)
-        other._open()
-        return other
 
     def _open(self) -> None:
         self._parents, self._lock = np.full(self._num_nodes, -1, self._dtype), threading.Lock()

@@ -1,11 +1,10 @@
 """How the degrees at the two ends of an edge go together. All sums are of integers, so exact."""
 
-import copy
 import itertools
 import math
 import threading
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from chunglu_dask.analysis.likeness.degree_table import (
     curve,
     sum_by_bin,
 )
+from chunglu_dask.analysis.passes import Collector
 from chunglu_dask.arrays import Ints, frozen
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.compiler import kernel, prefetch
@@ -60,17 +60,12 @@ class DegreeRange(NamedTuple):
     degrees: Any
 
 
-class EndDegrees:
-    """The `Collector` of the `EndSums` of the edges from one range of nodes to another."""
+class EndDegrees(Collector):
+    """Collects the `EndSums` of the edges from one range of nodes to another."""
 
     def __init__(self, sources: DegreeRange, targets: DegreeRange) -> None:
         self._sources, self._targets = sources, targets
         self._sums = EndSums(0, np.zeros((2, NUM_BINS), np.int64))
-
-    def opened(self) -> Self:
-        other = copy.copy(self)
-        other._open()
-        return other
 
     def _open(self) -> None:
         self._lock = threading.Lock()

@@ -4,12 +4,11 @@ The first pass counts the degrees. The second sums the degrees at each edge's en
 gathers the edges for igraph or samples neighbours. The third closes wedges and joins components.
 """
 
-import copy
 import functools
 import logging
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from dask.utils import parse_bytes
@@ -186,14 +185,11 @@ class _Measuring:
         return collect(self.graph.source, self.graph.runner, title, *collectors)
 
 
-class _EdgeList:
-    """The `Collector` of all edges, as the rows of an array."""
+class _EdgeList(Collector):
+    """Collects all edges, as the rows of an array."""
 
-    def __init__(self) -> None:
+    def _open(self) -> None:
         self._parts = [np.empty((0, 2), np.int64)]
-
-    def opened(self) -> Self:
-        return copy.deepcopy(self)
 
     def add(self, src: Ints, dst: Ints) -> None:
         self._parts.append(np.column_stack([src, dst]))

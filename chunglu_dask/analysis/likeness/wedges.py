@@ -6,13 +6,13 @@ keeps the first few (a bottom-k sample), which does not depend on how the edges 
 The second pass looks for the edges that would close the wedges.
 """
 
-import copy
 import threading
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from chunglu_dask.analysis.likeness.hash_index import HashIndex, find, may_hold, new_index
+from chunglu_dask.analysis.passes import Collector
 from chunglu_dask.arrays import Floats, Ints, frozen, run_starts
 from chunglu_dask.compiler import inline, kernel
 from chunglu_dask.errors import MAX_NODES
@@ -66,7 +66,7 @@ class Wedges(NamedTuple):
     count_variances: Floats
 
 
-class NeighbourSample:
+class NeighbourSample(Collector):
     """The collector of the first pass, for a wedge at each of `draws`: node ids, which may repeat.
 
     Each centre keeps two neighbours for each of its draws, and `spare` more, which make the
@@ -78,11 +78,6 @@ class NeighbourSample:
         hashes = mix(draws.astype(np.uint64) + self._key)
         hashes, self._centres, repeats = np.unique(hashes, return_inverse=True, return_counts=True)
         self._index, self._wanted = new_index(hashes), 2 * repeats + spare
-
-    def opened(self) -> Self:
-        other = copy.copy(self)
-        other._open()
-        return other
 
     def _open(self) -> None:
         self._lock = threading.Lock()
@@ -135,19 +130,17 @@ class NeighbourSample:
         return Wedges(ends, self._centres, counts, variances)
 
 
-class Closure:
+class Closure(Collector):
     """The collector of the second pass, for the `ends` of some wedges."""
 
     def __init__(self, ends: Ints) -> None:
         low, high = np.sort(ends).astype(np.uint64).T
         hashes, self._pairs = np.unique(_pair_hash(low, high), return_inverse=True)
         self._index = new_index(hashes)
-        self._seen = np.zeros(len(hashes), np.bool_)
+        self._num_pairs = len(hashes)
 
-    def opened(self) -> Self:
-        other = copy.copy(self)
-        other._seen = self._seen.copy()
-        return other
+    def _open(self) -> None:
+        self._seen = np.zeros(self._num_pairs, np.bool_)
 
     def add(self, src: Ints, dst: Ints) -> None:
         _mark_pairs(src, dst, frozen(self._index), np.empty(len(src), np.uint64), self._seen)

@@ -1,8 +1,10 @@
+import gc
 import os
 import random
 from pathlib import Path
 
 import dask
+import dask.system
 import distributed
 import igraph
 import pytest
@@ -23,6 +25,20 @@ dask.config.set({"chunglu.progress": False})
 # No S3 client, in this process or a child, may look for credentials at a metadata address.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ["MPLBACKEND"] = "agg"
+# Spark lives too briefly here to gain from Java's optimising compiler, which would take a core.
+os.environ["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+#: These files take minutes. Begun last, they would leave the other cores idle.
+LONGEST = ("test_install.py", "test_notebooks.py", "test_s3.py", "test_mpi.py")
+
+
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since some tests wait. Many start processes, so a few will do."""
+    return min(dask.system.cpu_count() + 1, 4)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: item.path.name not in LONGEST)
+    gc.freeze()  # or each collection would search all that has been imported
 
 
 @pytest.fixture(scope="session")

@@ -49,14 +49,14 @@ def install(folder, *requirements, python=sys.executable):
     return folder / "bin"
 
 
-def assert_each_model_runs(chunglu, **place):
+def assert_models_run(chunglu, names, **place):
     """Each gives the graph that it gives here."""
     folder = place["cwd"]
     edges = cl.ConfigurationModel([6] * 100, seed=1).edges()
     (folder / "graph.txt").write_text("".join(f"{u} {v}\n" for u, v in edges))
     (folder / "communities.txt").write_text("".join(f"{u} {u % 3}\n" for u in range(100)))
-    for name, options in MODELS.items():
-        options = (*options, "--seed", "1", "--json")
+    for name in names:
+        options = (*MODELS[name], "--seed", "1", "--json")
         there = run(chunglu, "generate", name, *options, **place)
         here = run(*CHUNGLU, "generate", f"{name}-here", *options, cwd=folder)
         assert json.loads(there.stdout)["fingerprint"] == json.loads(here.stdout)["fingerprint"]
@@ -112,7 +112,7 @@ def test_a_read_only_wheel_serves_an_ordinary_user_with_no_home(wheel, fingerpri
     assert made["fingerprint"] == fingerprint
     assert (open_folder / "out").stat().st_uid != 0
     assert list(open_folder.glob("chunglu-dask-cache-*/*/*/*.nbi"))
-    assert_each_model_runs(chunglu, **place)
+    assert_models_run(chunglu, ["replica"], **place)  # the git URL runs all; compiling is slow
     refused = run(chunglu, "report", "out", "page.html", status=2, **place)
     assert "pip install" in refused.stderr
     assert "[plot]" in refused.stderr
@@ -138,4 +138,4 @@ def test_a_git_url_with_the_lowest_declared_versions_gives_the_same_graph(finger
     ranks = run(*mpiexec, chunglu, "summarize", *JOB, "--mpi", cwd=tmp_path)
     assert {json.loads(done.stdout)["fingerprint"] for done in (local, ranks)} == {fingerprint}
     run(chunglu, "verify", "out", cwd=tmp_path)
-    assert_each_model_runs(chunglu, cwd=tmp_path)
+    assert_models_run(chunglu, MODELS, cwd=tmp_path)

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def spark():
     if not shutil.which("java") and not os.environ.get("CI"):
         pytest.skip("Spark needs Java")

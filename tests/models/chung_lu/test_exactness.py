@@ -43,7 +43,7 @@ def test_each_pair_has_its_probability(name, kernel, tuning, request):
 
 
 @pytest.mark.usefixtures("wide_bands")
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", ["fast", pytest.param("reference", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("kind", "variant", "loops"),
     [c for c in itertools.product(KINDS, VARIANTS, (False, True)) if c[::2] != ("bipartite", True)],
@@ -134,6 +134,7 @@ def assert_same_degrees(ours, theirs):
     assert stats.ttest_ind(*spreads).pvalue > ALARM
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loops", [False, True])
 @pytest.mark.parametrize("variant", VARIANTS)
 @pytest.mark.parametrize("kind", ["undirected", "directed"])

@@ -19,6 +19,7 @@ def ascending_range(src, dst):
     return [(keys[0], keys[-1], len(keys))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EXPECTED_EDGES)
 def test_a_real_histogram_gives_its_edges_with_no_loop_and_no_repeat(real_data, name):
     graph, expected = cl.ChungLu(cl.read_histogram(real_data / name), seed=1), EXPECTED_EDGES[name]

@@ -154,6 +154,7 @@ def test_a_mixing_that_the_sizes_cannot_give_is_met_as_nearly_as_can_be(
     assert_as_asked(graph, [weight] * 1000, nearest)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     st.lists(st.sampled_from([0, 1e-300, 1e-6, 0.5, 1, 2, 3, 7, 30, 1e6, 1e150]), max_size=40),

@@ -94,10 +94,10 @@ def test_readers_agree_on_awkward_files(reader, dtype, length, path, small_pages
     write_edges(path, [tuple(rows)], WriteOptions(), columns=weigh.column())
     expected = pandas.DataFrame({"src": rows[0], "dst": rows[1], "weight": weigh(*rows)})
     if reader == "spark":
-        found = request.getfixturevalue("spark").read.parquet(path).collect()
-        assert [*map(tuple, found)] == [*expected.itertuples(index=False, name=None)]
+        found = request.getfixturevalue("spark").read.parquet(path).toArrow().to_pandas()
     else:
-        pandas.testing.assert_frame_equal(READERS[reader](path), expected, check_exact=True)
+        found = READERS[reader](path)
+    pandas.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
 def test_every_length_around_the_end_of_a_block_a_page_and_a_row_group(path, small_pages):

@@ -59,10 +59,10 @@ def test_readers_agree_on_runs(reader, runs, path, request):
     assert write_vertices(path, table, [], WriteOptions())["rows"] == len(table["id"])
     expected = pandas.DataFrame(table)
     if reader == "spark":
-        found = request.getfixturevalue("spark").read.parquet(path).collect()
-        assert [*map(tuple, found)] == [*expected.itertuples(index=False, name=None)]
+        found = request.getfixturevalue("spark").read.parquet(path).toArrow().to_pandas()
     else:
-        pandas.testing.assert_frame_equal(READERS[reader](path), expected, check_exact=True)
+        found = READERS[reader](path)
+    pandas.testing.assert_frame_equal(found, expected, check_exact=True)
 
 
 @pytest.mark.parametrize("reader", READERS)

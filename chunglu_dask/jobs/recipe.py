@@ -1,5 +1,6 @@
 """What a dataset records of its graph: enough to tell it from any other, and to make it again."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -41,6 +42,7 @@ from chunglu_dask.weights.origin import FileOrigin
 
 #: The weights of a larger graph that has been scaled are found in `vertices/` alone.
 _MOST_RUNS_RECORDED = 100_000
+_OF_THE_INPUT = re.compile(r"the digest of|(weights|labels)_digest")
 
 
 def describe(
@@ -131,12 +133,13 @@ def differences(recorded: RunRecord, wanted: RunRecord) -> Iterator[str]:
 
 
 def telling_differences(recorded: RunRecord, wanted: RunRecord) -> list[str]:
-    """Return the `differences` as a user knows them: digests only if nothing else differs."""
+    """Return the `differences`. Inputs of other names are told by those, and not by digests."""
     changes = list(differences(recorded, wanted))
     before, now = (record.inputs[0]["origin"] for record in (recorded, wanted))
-    if changes and before and now and before != now:
-        changes.insert(0, f"the input is {before!r} there and {now!r} here")
-    return [change for change in changes if "digest" not in change] or changes
+    if not (changes and before and now) or before == now:
+        return changes
+    others = (change for change in changes if not _OF_THE_INPUT.search(change))
+    return [f"the input is {before!r} there and {now!r} here", *others]
 
 
 def weight_column(kind: str, side: int) -> str:

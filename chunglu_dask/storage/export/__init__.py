@@ -108,7 +108,7 @@ def _note_omissions(request: Request) -> None:
         ids = " --labels" if request.labels else f" --ids-as {format}" * (format in nodes.FROM_ONE)
         what = ["communities" if name == "community" else repr(name) for name in columns]
         warn(
-            f"{target} leaves out the nodes' {' and '.join(what)}. To get them with the same ids, "
+            f"{target} leaves out the nodes' {', '.join(what)}. To get them with the same ids, "
             f"export again to another file with{ids} --format "
             f"{'communities' if columns == ['community'] else 'nodes'}."
         )

@@ -3,7 +3,9 @@ PYTHON ?= python3
 # Containers often set it, and each of the tests' many processes would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-PYTEST = .venv/bin/python -m pytest --numprocesses auto --dist loadfile --no-loadscope-reorder
+# Many tests start processes of their own, so more than a few at once would only crowd them.
+PYTEST = .venv/bin/python -m pytest --numprocesses logical --maxprocesses 4 --dist loadfile \
+	--no-loadscope-reorder
 
 .PHONY: demo test test-slow lint benchmark-env
 

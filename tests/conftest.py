@@ -4,7 +4,6 @@ import random
 from pathlib import Path
 
 import dask
-import dask.system
 import distributed
 import igraph
 import pytest
@@ -28,12 +27,20 @@ os.environ["MPLBACKEND"] = "agg"
 # Spark lives too briefly here to gain from Java's optimising compiler, which would take a core.
 os.environ["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 #: These files take minutes. Begun last, they would leave the other cores idle.
-LONGEST = ("test_install.py", "test_notebooks.py", "test_s3.py", "test_mpi.py")
-
-
-def pytest_xdist_auto_num_workers():
-    """One more than the cores, since some tests wait. Many start processes, so a few will do."""
-    return min(dask.system.cpu_count() + 1, 4)
+LONGEST = (
+    "test_install.py",
+    "test_determinism.py",
+    "test_notebooks.py",
+    "test_s3.py",
+    "test_mpi.py",
+)
+#: Watching itself, an idle cluster would take a fifth of a core from all other tests.
+UNWATCHED = {
+    "distributed.admin.system-monitor.interval": "10s",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.worker.memory.monitor-interval": "10s",
+    "distributed.worker.profile.enabled": False,
+}
 
 
 def pytest_collection_modifyitems(items):
@@ -51,16 +58,15 @@ def real_data():
 @pytest.fixture(scope="session")
 def client():
     """Two worker processes. It is not Dask's current client, so tests must pass it on."""
-    with (
-        distributed.LocalCluster(
+    with dask.config.set(UNWATCHED):
+        cluster = distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+        )
+    with cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
 
 

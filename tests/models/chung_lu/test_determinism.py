@@ -133,6 +133,7 @@ def test_global_random_state_is_not_touched(tmp_path):
     assert (random.getstate(), pickle.dumps(np.random.get_state())) == before
 
 
+@pytest.mark.slow
 def test_a_cpu_without_vectors_or_fma_gives_the_same_graphs():
     program = """if True:
         import chunglu_dask as cl, numpy as np

@@ -19,7 +19,9 @@ STATISTICS = (
     *("mean_clustering", "mean_distance", "motifs", "rich_club", "four_cycles", "nestedness"),
 )
 TWO_SIDED, GREATER, LESS = ALTERNATIVES = ("two-sided", "greater", "less")
-SCHEMES = ("ucp", "naive", "rrp")
+#: What each scheme does, in words that follow "partitions".
+CUTS = {"ucp": "of equal cost", "naive": "of equally many nodes", "rrp": "dealt out in turn"}
+SCHEMES = tuple(CUTS)
 ENCODINGS = ("delta", "plain")
 COMPRESSIONS = ("none", "snappy", "zstd", "gzip", "lz4")
 GRAPH_FORMATS = ("edgelist", "mtx", "metis", "graphml", "csr", "graphalytics", "el", "wel")

@@ -13,6 +13,7 @@ from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import UNDIRECTED
 from chunglu_dask.errors import require
 from chunglu_dask.models.interface import AnyModel, StoredGraph
+from chunglu_dask.plurals import how_many
 
 #: The most rows in the picture of the edges between communities. Beyond it, communities share rows.
 _CELLS = 100
@@ -57,9 +58,8 @@ def _caption(inside: int, counts: Ints, outliers: int) -> str:
         f"{edges:,} edges lie within no community."
     )
     if outliers:
-        caption += (
-            f" Of those, {edges - among_members:,} touch the {outliers:,} outliers (not drawn)."
-        )
+        touch = how_many(edges - among_members, "touches", "touch")
+        caption += f" Of those, {touch} the {how_many(outliers, 'outlier')} (not drawn)."
     return caption
 
 

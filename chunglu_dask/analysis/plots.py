@@ -11,12 +11,13 @@ from chunglu_dask.analysis.degree_laws import DegreeLaws, expected_degrees
 from chunglu_dask.analysis.degrees import DegreeHistogram
 from chunglu_dask.analysis.drawing.axes import new_figure
 from chunglu_dask.arrays import Floats
-from chunglu_dask.choices import DIRECTED
+from chunglu_dask.choices import CUTS, DIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.errors import require
 from chunglu_dask.models.common.sums import Population
 from chunglu_dask.models.interface import AnyModel
 from chunglu_dask.partition import Partition
+from chunglu_dask.plurals import how_many
 
 _BINS_PER_DECADE, _LEAST_BINS = 6, 24
 #: A logarithmic axis has labels at these multiples of each power of ten, up to a ratio of its ends.
@@ -57,7 +58,8 @@ def plot_costs(partitions: Sequence[Partition], scheme: str, ax: Any = None) -> 
         ax.stairs(costs, np.arange(len(costs) + 1) - 0.5, baseline=None, color=BLUE, linewidth=2)
     ax.axhline(costs.mean(), color=ORANGE, linestyle="--", linewidth=1, label="mean")
     ax.set(xlabel="partition", ylabel="expected cost, in edges")
-    ax.set_title(f"{scheme}: the largest is {imbalance(partitions):.2f} times the mean")
+    largest = f"the largest is {imbalance(partitions):.2f} times the mean"
+    ax.set_title(f"Partitions {CUTS[scheme]} ({scheme}):\n{largest}")
     ax.legend(frameon=False, loc="upper right")
     ax.set_ylim(0, 1.35 * (costs.max() or 1))
     return ax.figure
@@ -143,7 +145,8 @@ def _explanations(
     elif isolated or foreseen >= 0.5:
         notes[0] += (
             " So up to 37% of the nodes of weight 1 get no edge. Degree 0 is off this scale: "
-            f"{isolated:,} nodes have it (about {foreseen:,.0f} expected, {unasked:,} requested)."
+            f"{how_many(isolated, 'node has', 'nodes have')} it "
+            f"(about {foreseen:,.0f} expected, {unasked:,} requested)."
         )
     hub, reach = requested.weights.max(initial=0), expected.means.max(initial=0)
     if reach < 0.95 * hub - 1:

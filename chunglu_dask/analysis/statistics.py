@@ -13,6 +13,7 @@ from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.tasks import shared
 from chunglu_dask.models.common.sides import Nodes
 from chunglu_dask.models.interface import AnyModel
+from chunglu_dask.plurals import how_many
 from chunglu_dask.weights import columns
 
 #: Degrees are summed by octave of the weight: by its binary exponent.
@@ -66,7 +67,8 @@ def degree_problems(
         for side, octave in np.argwhere((counted < least) | (counted > most))
     ]
     outliers, example = _outliers(verdicts)
-    nodes = [f"{outliers:,} degrees are far from the model's: {example}"] if outliers else []
+    degrees = how_many(outliers, "degree is", "degrees are")
+    nodes = [f"{degrees} far from the model's: {example}"] if outliers else []
     return octaves, nodes
 
 

@@ -28,6 +28,7 @@ from chunglu_dask.models.interface import AnyModel, EdgeTest, StoredGraph
 from chunglu_dask.models.producer import producer_named
 from chunglu_dask.models.sampler import Sampler
 from chunglu_dask.partition import Partition
+from chunglu_dask.plurals import how_many
 from chunglu_dask.storage.contents import REBUILD_ADVICE, is_sealed
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import EdgeFile, Json, Manifest, files_of_side
@@ -71,7 +72,8 @@ class Verification:
     def __repr__(self) -> str:
         if self.ok:
             return f"<Verification: all {len(self.checks)} checks passed>"
-        return f"<Verification: {len(self.problems)} problems, the first: {self.problems[0]}>"
+        problems = how_many(len(self.problems), "problem")
+        return f"<Verification: {problems}, the first: {self.problems[0]}>"
 
 
 def verify(folder: Location, manifest: Manifest, runner: Runner) -> Verification:
@@ -170,7 +172,8 @@ def _checks(
     yield "The totals are the manifest's", problems
     if remade:
         yield (
-            f"{len(remade)} of {len(scans)} partitions, made again, have the same edges",
+            f"{len(remade)} of {how_many(len(scans), 'partition')}, made again, "
+            f"{'has' if len(remade) == 1 else 'have'} the same edges",
             [
                 f"{manifest.edges[index].path} does not hold the edges that the seed gives"
                 for index, again in remade.items()
@@ -191,7 +194,7 @@ def _checks(
         problems = vertex_column_problems(folder, manifest, model, runner)
         yield f"Each vertex has its {_listed(names)}", problems
     if test:
-        yield test.title, [f"{failures:,} edges {test.fault}"] * bool(failures)
+        yield test.title, [how_many(failures, *test.fault)] * bool(failures)
     yield from model.checks(stored_graph(folder, manifest, runner)).items()
 
 

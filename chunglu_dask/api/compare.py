@@ -45,6 +45,7 @@ from chunglu_dask.models.configuration.preserving.reciprocity import split_by_re
 from chunglu_dask.models.interface import AnyModel
 from chunglu_dask.models.options import Description
 from chunglu_dask.numerics import GOLDEN, mix
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers import SourceGraph
 from chunglu_dask.readers.graphs.edge_weights import as_weights
 from chunglu_dask.storage.location import StorageOptions
@@ -154,9 +155,9 @@ def compare(
     remarks = _remarks(measures, found.kind, preserve, bool(connected))
     if pairs := _lost_mutual_pairs(measures, found, preserve):
         warn(
-            f"The source has {pairs:,} mutual pairs, which this null model does not keep. That "
-            "alone shifts the count of every triad, and can turn a z round. The usual null for "
-            f'directed motifs is preserve="{RECIPROCITY}" (--preserve {RECIPROCITY}).'
+            f"The source has {how_many(pairs, 'mutual pair')}, which this null model does not "
+            "keep. That alone shifts the count of every triad, and can turn a z round. The usual "
+            f'null for directed motifs is preserve="{RECIPROCITY}" (--preserve {RECIPROCITY}).'
         )
         remarks += (f"The samples lose the mutual pairs; see --preserve {RECIPROCITY}.",)
     view = _View(null._model, found, measures.has_functions)

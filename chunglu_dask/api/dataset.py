@@ -31,6 +31,7 @@ from chunglu_dask.memory import format_bytes, require_memory
 from chunglu_dask.models.interface import AnyModel
 from chunglu_dask.models.producer import producer_named
 from chunglu_dask.models.table_replica.options import SCRIPT_FORMATS
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers import GraphOptions
 from chunglu_dask.storage.location import Location, PathLike, StorageOptions, lies_in
 from chunglu_dask.storage.manifest import INCOMPLETE, MANIFEST, Json, Manifest
@@ -245,7 +246,7 @@ class Dataset(Summary, Convertible, OwnGraph):
         self._manifest.require_graph(str(self._folder))
 
     def _size(self) -> str:
-        return f"{self.num_nodes:,} nodes and {self.num_edges:,} edges"
+        return f"{how_many(self.num_nodes, 'node')} and {how_many(self.num_edges, 'edge')}"
 
     def _reader(self, on_edges: Callable[[int], None] = lambda edges: None) -> DatasetReader:
         self._require_graph()

@@ -7,11 +7,10 @@ from typing import Any
 from chunglu_dask.analysis.degrees import DegreeHistogram
 from chunglu_dask.analysis.pages import facts_table
 from chunglu_dask.analysis.plots import imbalance, plot_costs
+from chunglu_dask.choices import CUTS
 from chunglu_dask.memory import format_bytes
 from chunglu_dask.partition import Partition
-
-#: What each scheme does, in words that follow the number of partitions.
-_CUTS = {"ucp": " of equal cost", "naive": " of equally many nodes", "rrp": " dealt out in turn"}
+from chunglu_dask.plurals import how_many
 
 
 class Described(ABC):
@@ -66,12 +65,12 @@ class Plan(Described):
         return result
 
     def _facts(self) -> dict[str, str]:
-        is_cut = len(self.partitions) > 1
+        cut = f" {CUTS[self.scheme]}" if len(self.partitions) > 1 else ""
         return {
             "nodes": f"{self.num_nodes:,}",
             "expected edges": f"{self.expected_edges:,.0f}",
             "expected size": format_bytes(self.expected_bytes),
-            "partitions": f"{len(self.partitions):,}{_CUTS.get(self.scheme, '') * is_cut}",
+            "partitions": f"{len(self.partitions):,}{cut}",
             "largest cost": f"{imbalance(self.partitions):.3f} times the mean",
         }
 
@@ -107,7 +106,8 @@ class Summary(Plan):
         }
         if self.dropped_edges is not None:
             share = self.dropped_edges / max(self.dropped_edges + self.num_edges, 1)
-            facts["dropped"] = f"{self.dropped_edges:,} loops and repeats ({share:.2%})"
+            dropped = how_many(self.dropped_edges, "loop or repeat", "loops and repeats")
+            facts["dropped"] = f"{dropped} ({share:.2%})"
         if self.degree_histogram and self.num_nodes:
             degrees, counts = self.degree_histogram
             facts["largest degree"] = f"{degrees[-1]:,}"

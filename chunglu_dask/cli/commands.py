@@ -31,6 +31,7 @@ from chunglu_dask.cli.options import (
 from chunglu_dask.cli.place import running, settings
 from chunglu_dask.cli.source import build_graph, check_source, encoding
 from chunglu_dask.cli.tables import TABLES, build_tables, wants_tables
+from chunglu_dask.plurals import how_many
 
 _GRAPH = (SOURCE, MODEL, *MODEL_OPTIONS, SIDES, COLUMNS, DIALECT)
 #: The same, with the other kind of source beside the first.
@@ -137,11 +138,11 @@ def _refuse_foreign(out: str, values: dict[str, Any]) -> None:
 def _deed(dataset: "cl.Dataset") -> str:
     manifest = dataset._manifest
     parts = sum(manifest.is_partition(entry.path) for entry in manifest.files)
-    pieces, rows = ("partitions", "edges") if manifest.is_graph else ("files", "rows")
+    piece, rows = ("partition", "edges") if manifest.is_graph else ("file", "rows")
     if not dataset.resumed_partitions:
         return f"Wrote {dataset._folder}"
     if made := parts - dataset.resumed_partitions:
-        return f"Completed {dataset._folder} with {made:,} of {parts:,} {pieces}"
+        return f"Completed {dataset._folder} with {made:,} of {how_many(parts, piece)}"
     return f"Found all {rows} of {dataset._folder} there already"
 
 

@@ -21,6 +21,7 @@ from chunglu_dask.cli.place import refuse_standard_input, running, settings
 from chunglu_dask.cli.source import table_options
 from chunglu_dask.models.catalog import flag
 from chunglu_dask.models.table_replica.options import SCRIPT_FORMATS
+from chunglu_dask.plurals import how_many
 
 _FORMATS = (*EXPORT_FORMATS, *SCRIPT_FORMATS)
 
@@ -117,7 +118,9 @@ def export(out: str, file: str, format: str | None, no_weights: bool, **values: 
         dataset = cl.open_dataset(out, **storage)
         options = {name: values[name] for name in ("labels", "ids_as", "overwrite")}
         written = dataset.export(file, format, weights=not no_weights, **options, **storage)
-    size = f"{dataset.num_nodes:,} nodes" if written.format in NODE_FORMATS else size_of(dataset)
+    size = (
+        how_many(dataset.num_nodes, "node") if written.format in NODE_FORMATS else size_of(dataset)
+    )
     say(f"Wrote {_name(written.path)}: {size}, as {written.format}.")
 
 

@@ -41,8 +41,8 @@ class EdgeTest(NamedTuple):
     title: str
     #: Counts those of a batch's (src, dst) that fail. It travels to the workers.
     failures: Callable[[Ints, Ints], int]
-    #: What is wrong with them, in words that follow "12 edges".
-    fault: str
+    #: What is wrong with them, in words that follow "1", and in words that follow "12".
+    fault: tuple[str, str]
 
 
 class Footprint(NamedTuple):

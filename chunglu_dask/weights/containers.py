@@ -9,6 +9,7 @@ from dask.delayed import Delayed, delayed
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.errors import MAX_NODES, InputError
 from chunglu_dask.memory import require_memory
+from chunglu_dask.plurals import how_many
 from chunglu_dask.weights import columns
 from chunglu_dask.weights.checks import as_counts, as_weights, position
 from chunglu_dask.weights.columns import Column, MemoryColumn, chunk_ranges
@@ -76,7 +77,7 @@ class Weights(ABC):
 
     def __repr__(self) -> str:
         origin = f" from {self.origin!r}" if self.origin else ""
-        return f"<Weights of {len(self):,} nodes{origin}>"
+        return f"<Weights of {how_many(len(self), 'node')}{origin}>"
 
 
 class Histogram(Weights):
@@ -175,7 +176,10 @@ def from_histogram(degrees: Any, counts: Any) -> Histogram:
     """
     values, nodes = as_weights(degrees, noun="degree"), as_counts(counts)
     if len(values) != len(nodes):
-        raise InputError(f"There are {len(values):,} degrees but {len(nodes):,} counts.")
+        raise InputError(
+            f"There {'is' if len(values) == 1 else 'are'} {how_many(len(values), 'degree')} but "
+            f"{how_many(len(nodes), 'count')}."
+        )
     distinct, row = np.unique(values[nodes > 0] + 0.0, return_inverse=True)
     totals = np.zeros(len(distinct), np.int64)
     np.add.at(totals, row, nodes[nodes > 0])

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 from support import ROOT
 
 import chunglu_dask as cl
+from chunglu_dask.choices import CUTS, SCHEMES
 from chunglu_dask.cli import _with_flag
 from chunglu_dask.cli.commands import chunglu
 
@@ -110,6 +111,22 @@ def test_the_command_names_the_flag_where_python_names_the_keyword(options, mess
     with pytest.raises(cl.InputError, match=r"^[a-z_]+ is -1.0") as refusal:
         run(f"plan --nodes 100 {options}")
     assert str(_with_flag(refusal.value)).startswith(message)
+
+
+def test_one_of_a_thing_is_no_plural(tmp_path, caplog):
+    (tmp_path / "one.csv").write_text("source,target\n1,2\n1,2\n2,1\n2,2\n")
+    said = run("generate out --like one.csv --model configuration").stderr
+    said += run("verify out").stdout + repr(cl.constant(1, mean_degree=0)) + caplog.text
+    assert "2 nodes, 1 edge; dropped 1 loop, 1 repeat and 1 mirrored row." in said
+    assert "1 of 1 partition, made again, has" in said
+    assert not re.search(r"\b1 [a-z]+s\b", said)
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_a_plan_and_its_plot_say_what_the_scheme_does(scheme):
+    plan = cl.ChungLu.like(CLUB).plan(partitions=3, scheme=scheme)
+    assert f"3 {CUTS[scheme]}" in str(plan)
+    assert f"{CUTS[scheme]} ({scheme})" in plan.plot().axes[0].get_title()
 
 
 def test_a_keyword_that_has_no_flag_stays():

@@ -96,7 +96,7 @@ def test_degrees_agree_with_networkx(write, sides, monkeypatch, pairs, rename, k
 
 def test_the_reading_counts_what_was_dropped(write):
     reading = read_graph(write("1 2\n1 2\n1 2\n2 1\n2 3\n4 4\n")).reading
-    assert "4 nodes, 2 edges; dropped 1 loops, 2 repeats and 1 mirrored rows" in reading
+    assert "4 nodes, 2 edges; dropped 1 loop, 2 repeats and 1 mirrored row" in reading
 
 
 def test_kind_overrides_the_format(write, sides):

@@ -158,7 +158,7 @@ def test_a_loop_that_metis_lists_twice_is_one_and_a_stored_zero_is_none(write):
     for loop in ("1 1", "1"):
         graph = read_graph(write(f"2 2\n{loop} 2\n1\n", "g.metis"))
         assert graph.with_repeats("keep").edges.tolist() == [[0, 0], [0, 1]]
-    with pytest.warns(UserWarning, match="are 0"):
+    with pytest.warns(UserWarning, match="1 entry is 0"):
         graph = read_graph(
             write("%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 0\n1 2 3\n")
         )

@@ -55,7 +55,7 @@ def test_a_fit_recovers_the_exponent(exponent):
         (lambda: cl.constant(10**18, mean_degree=1), "must be from 0 to 1,099,511,627,776"),
         (lambda: cl.constant(5, mean_degree=np.nan), "mean_degree is nan"),
         (lambda: cl.from_histogram([1, 2], [1.5, 1]), "position 0: count 1.5"),
-        (lambda: cl.from_histogram([1, 2], [1]), "2 degrees but 1 counts"),
+        (lambda: cl.from_histogram([1, 2], [1]), r"2 degrees but 1 count\b"),
         (lambda: cl.ChungLu([1, -3]), "position 1: weight -3 is negative"),
         (lambda: cl.ChungLu([1, 2, np.nan]), "position 2: weight nan"),
         (lambda: cl.ChungLu([np.inf]), "position 0: weight inf"),

@@ -12,6 +12,7 @@ import pyarrow as pa
 from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import BIPARTITE, SUM
 from chunglu_dask.errors import InputError, warn
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers import SourceGraph
 from chunglu_dask.readers.attributes import Attributes
 from chunglu_dask.readers.graphs.edge_weights import as_weights, weight_among
@@ -132,7 +133,8 @@ def _as_weights(values: pa.Array) -> pa.Array | None:
         return None
     weights, missing = found
     if missing:
-        warn(f"{missing:,} edges have no weight. Their copies get the weight 1, as in NetworkX.")
+        edges = how_many(missing, "edge has", "edges have")
+        warn(f"{edges} no weight. The copies get the weight 1, as in NetworkX.")
     return as_arrow(weights.astype(float) if weights.dtype.kind == "u" else weights)
 
 

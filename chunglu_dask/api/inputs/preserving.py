@@ -35,6 +35,7 @@ from chunglu_dask.models.configuration.model import (
 from chunglu_dask.models.configuration.options import ConfigurationOptions
 from chunglu_dask.models.configuration.preserving.strengths import SourceStrengths
 from chunglu_dask.models.options import CommonOptions
+from chunglu_dask.plurals import how_many
 from chunglu_dask.weights.membership import community_columns
 
 
@@ -94,7 +95,8 @@ def _weights(source: "readers.SourceGraph") -> Any:
         raise InputError(f"{why_no_weights(values, where)}, so there are no strengths. Mend it.")
     weights, gaps = found
     if gaps:
-        warn(f"{gaps:,} edges of {source.name} have no weight. Each counts as 1, as in NetworkX.")
+        edges = how_many(gaps, "edge has", "edges have")
+        warn(f"In {source.name}, {edges} no weight. Each counts as 1, as in NetworkX.")
     return weights.astype(float) if weights.dtype.kind == "u" else weights
 
 

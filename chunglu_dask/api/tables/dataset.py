@@ -20,6 +20,7 @@ from chunglu_dask.memory import format_bytes
 from chunglu_dask.models.table_replica.checks import table_checks
 from chunglu_dask.models.table_replica.model import TableReplicaModel
 from chunglu_dask.models.table_replica.options import NOT_TO_SHARE
+from chunglu_dask.plurals import how_many
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import Manifest, further_folder
 from chunglu_dask.storage.snippets import snippets
@@ -114,7 +115,7 @@ class TableDataset(TablePlan, Dataset):
         return max(self.tables, key=lambda name: self.tables[name]["rows"])
 
     def _size(self) -> str:
-        return f"{self.num_rows:,} rows in {len(self.tables):,} table{'s' * (len(self.tables) > 1)}"
+        return f"{how_many(self.num_rows, 'row')} in {how_many(len(self.tables), 'table')}"
 
     def _facts(self) -> dict[str, str]:
         facts = {"path": str(self._folder), **super()._facts()}

@@ -43,6 +43,7 @@ from chunglu_dask.models.communities.tiles import cut_tiles
 from chunglu_dask.models.interface import StoredGraph
 from chunglu_dask.models.producer import Record
 from chunglu_dask.numerics import ordered_sum
+from chunglu_dask.plurals import how_many
 from chunglu_dask.storage.manifest import Json
 from chunglu_dask.weights.labels import label_digest
 from chunglu_dask.weights.membership import community_columns
@@ -146,13 +147,14 @@ class BlocksModel(CommunityModel[_Fitted]):
         least, most = self.bounds(expected, expected, 1, len(expected))
         wrong = np.flatnonzero((counted[:-1] < least) | (counted[:-1] > most))
         problems = [
-            f"{len(wrong):,} counts are far from the model's: communities "
-            f"{_pair(names, rows[i], columns[i])} have {counted[i]:,} edges, but expect "
+            f"{how_many(len(wrong), 'count is', 'counts are')} far from the model's: communities "
+            f"{_pair(names, rows[i], columns[i])} have {how_many(counted[i], 'edge')}, but expect "
             f"{max(least[i], 0):,.0f} to {most[i]:,.0f}"
             for i in wrong[:1]
         ]
         if counted[-1]:
-            problems.append(f"{counted[-1]:,} edges join communities that should have none")
+            edges = how_many(counted[-1], "edge joins", "edges join")
+            problems.append(f"{edges} communities that should have none")
         return {"The edges between each two communities fit the model": problems}
 
     def _prepare(self, runner: Runner) -> _Fitted:
@@ -204,8 +206,9 @@ class BlocksModel(CommunityModel[_Fitted]):
         (rows, columns, asked), errors = self.counts, np.abs(expected / self.counts.edges - 1)
         if errors.max(initial=0.0) > TOLERANCE:
             worst = int(errors.argmax())
+            missed = int(np.count_nonzero(errors > TOLERANCE))
             misses.append(
-                f"{np.count_nonzero(errors > TOLERANCE):,} expected counts are off by more than "
+                f"{how_many(missed, 'expected count is', 'expected counts are')} off by more than "
                 f"{TOLERANCE:.0%}: communities "
                 f"{_pair(self.community_names, rows[worst], columns[worst])} ask for "
                 f"{asked[worst]:,.6g} edges and expect {expected[worst]:,.6g}"
@@ -213,7 +216,7 @@ class BlocksModel(CommunityModel[_Fitted]):
         if misses:
             warn(
                 f"Probabilities are capped at 1, so {'; and '.join(misses)}. Lower the largest "
-                "weights, or move edge_counts to communities with more nodes.",
+                "weights, or move edges to communities with more nodes.",
                 CapWarning,
             )
 

@@ -131,7 +131,7 @@ def _at_the_limit() -> InputError:
         "match_degrees",
         "can't fit these degrees: they are at the limit of what a graph can have, "
         "as in a threshold graph, where most pairs must be edges always or never. Lower the "
-        "largest degrees, leave out match_degrees, or take exact degrees from ConfigurationModel "
+        "largest degrees, leave this option out, or take exact degrees from ConfigurationModel "
         "(--model configuration).",
     )
 

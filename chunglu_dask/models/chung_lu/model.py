@@ -121,4 +121,4 @@ class ChungLuModel(Model[Preparation]):
 
     def why_hubs_starve(self) -> tuple[str, str]:
         cause = "The cap at 1" if self.options.variant == "original" else "This variant"
-        return cause, "match_degrees gives every node its degree."
+        return cause, "match_degrees (--match-degrees) gives every node its degree."

@@ -17,6 +17,7 @@ from chunglu_dask.models.common.sides import Sides
 from chunglu_dask.models.planted.options import DEFAULT_EXPONENT
 from chunglu_dask.models.planted.planting import Planting
 from chunglu_dask.models.planted.sizes import SizeLaw, default_bounds
+from chunglu_dask.plurals import how_many
 
 #: How far the expected mixing may be from the one asked for, without a warning.
 MIXING_TOLERANCE = 0.005
@@ -120,7 +121,8 @@ def _remedies(wishes: Wishes, shortfall: Shortfall) -> Iterator[tuple[str, Chang
 
 def _fewer_outliers(wishes: Wishes) -> Iterator[tuple[str, Changes]]:
     if wishes.outliers:
-        cause = f"{wishes.outliers:,} outliers find too few nodes with edges to spare for them"
+        outliers = how_many(wishes.outliers, "outlier finds", "outliers find")
+        cause = f"{outliers} too few nodes with edges to spare"
         yield from ((cause, changes) for changes in itertools.islice(_mixings(wishes.mixing, 1), 3))
         for fewer in dict.fromkeys([wishes.outliers // 2, 0]):
             yield cause, {"outliers": fewer, **_changed(wishes, wishes.law)}

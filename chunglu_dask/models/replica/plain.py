@@ -250,10 +250,11 @@ class ReplicaModel(Model[LaidOut]):
 
     def edge_test(self, runner: Runner) -> EdgeTest:
         tables = self._lift(runner), self.copying(runner)
+        strangers = "copies of nodes that the source does not join"
         return EdgeTest(
             "Each edge is a copy of one of the source's",
             partial(_count_strangers, *tables, self.numbering, self.first_column),
-            "join copies of nodes that the source does not join",
+            (f"edge joins {strangers}", f"edges join {strangers}"),
         )
 
     def footprint(self) -> Footprint:

@@ -10,6 +10,7 @@ from chunglu_dask.arrays import Floats
 from chunglu_dask.buffers import as_arrow
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, warn
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.degrees.doubts import (
     HISTOGRAM_DOUBTS,
     Numbers,
@@ -80,7 +81,8 @@ def read_histogram(
         histogram = from_histogram(degrees, as_counts(counts, where))
     histogram.origin = source.name
     places = f"degrees from {table.column(pair[0])} and counts from {table.column(pair[1])}"
-    logger.info("%s", f"Read {source.name}: {len(histogram):,} nodes, with {places}.{table.remark}")
+    nodes = how_many(len(histogram), "node")
+    logger.info("%s", f"Read {source.name}: {nodes}, with {places}.{table.remark}")
     return histogram
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from chunglu_dask.buffers import TEXT
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import as_text, is_empty
 from chunglu_dask.readers.degrees.doubts import (
     TABLE_DOUBTS,
@@ -87,7 +88,7 @@ def read_degrees(
             raise InputError(f"--label-column names the column of {table.name} with the weights.")
         weights = _lazy_weights(table, weight, label) or _loaded_weights(table, weight, label)
     labels = f", and labels from {table.column(label.column)}" if label and weights.labels else ""
-    places = f"{len(weights):,} weights from {table.column(weight)}{labels}"
+    places = f"{how_many(len(weights), 'weight')} from {table.column(weight)}{labels}"
     logger.info("%s", f"Read {table.name}: {places}.{table.remark}")
     return weights
 

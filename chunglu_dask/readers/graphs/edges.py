@@ -12,6 +12,7 @@ from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.buffers import TEXT, as_arrow
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.memory import require_memory
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import join, take
 from chunglu_dask.readers.graphs.listed_edges import ListedEdges, Listing, Pairs
 from chunglu_dask.readers.graphs.repeats import RowsByEdge
@@ -161,14 +162,17 @@ def counted_graph(
         raise InputError(f"{name} has no nodes.")
     said = "as declared" if rows.declared == kind else f"declared {rows.declared}"
     form = f"{rows.description}, {kind}" + f" ({said})" * bool(rows.declared)
-    nodes = f"{len(first):,}" + f" + {len(second):,}" * (kind == "bipartite")
+    nodes = how_many(len(first), "node")
+    if kind == "bipartite":
+        nodes = f"{len(first):,} + {len(second):,} nodes"
     if not count.edges:
         warn(
-            f"{name} has {nodes} nodes but no edges, when read as {form}. If it should have "
+            f"{name} has {nodes} but no edges, when read as {form}. If it should have "
             "some, check that it is whole, and that it is meant to be read so."
         )
     dropped = (
-        f"{count.loops:,} loops, {count.repeats:,} repeats and {count.mirrored:,} mirrored rows"
+        f"{how_many(count.loops, 'loop')}, {how_many(count.repeats, 'repeat')} and "
+        f"{how_many(count.mirrored, 'mirrored row')}"
     )
 
     def distinct_keys() -> Ints:
@@ -181,7 +185,7 @@ def counted_graph(
     return SourceGraph(
         kind,
         name,
-        ReadingLine(f"{form}: {nodes} nodes", f"dropped {dropped}", rows.note),
+        ReadingLine(f"{form}: {nodes}", f"dropped {dropped}", rows.note),
         [first] if kind == "undirected" else [first, second],
         count.edges,
         bool(rows.declared),

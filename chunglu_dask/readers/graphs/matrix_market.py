@@ -7,6 +7,7 @@ import numpy as np
 from chunglu_dask.arrays import Floats
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.memory import require_memory
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.graphs.edge_lists.ends import numbered_rows
 from chunglu_dask.readers.graphs.edges import Rows, numbered
 from chunglu_dask.readers.graphs.listed_edges import ListedEdges, Listing
@@ -65,7 +66,7 @@ def read(source: Source, settings: ReadSettings) -> Rows:
     rows = numbered_rows(table, 0, sides, [int(size.cells[2])], place, values)
     if zeros := int(size.cells[2]) - sum(len(first) for first, _ in rows.pairs):
         warn(
-            f"{text.name}: {zeros:,} entries are 0, so they are not edges. "
+            f"{text.name}: {how_many(zeros, 'entry is', 'entries are')} 0, and so no edge. "
             "To make an edge of every entry, give --columns 0 1."
         )
     general = "directed" if sides[0] == sides[1] else "bipartite"

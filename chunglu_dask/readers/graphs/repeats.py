@@ -15,6 +15,7 @@ from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import BIPARTITE, UNDIRECTED
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.memory import require_memory
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.attributes import as_array
 from chunglu_dask.readers.columns.text import IF_TEXT
 from chunglu_dask.readers.graphs.edge_weights import as_weights, weight_among, why_no_weights
@@ -87,7 +88,8 @@ class RowsByEdge:
             raise InputError(f"{fault}, so the weights can't be added up. Mend it.")
         weights, gaps = self._weights
         if gaps:
-            warn(f"{gaps:,} rows of {self.name} have no weight. Each counts as 1, as in NetworkX.")
+            rows = how_many(gaps, "row has", "rows have")
+            warn(f"In {self.name}, {rows} no weight. Each counts as 1, as in NetworkX.")
         if (sums := added_up(weights[found.rows], starts)) is None:
             raise InputError(
                 f"The weights of an edge of {self.name} add up to more than a 64-bit integer "

@@ -12,6 +12,7 @@ from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import BIPARTITE, DROP, KEEP, SOURCE_REPEATS, SUM, UNDIRECTED
 from chunglu_dask.errors import InputError, one_of, warn
 from chunglu_dask.memory import require_memory
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import join, take
 from chunglu_dask.readers.attributes import NO_ATTRIBUTES, Attributes, as_array, as_objects
 from chunglu_dask.readers.graphs.edge_weights import (
@@ -81,7 +82,7 @@ class SourceGraph:
     def reading(self) -> str:
         """One line that tells how it was read."""
         form, rows, note = self._reading
-        return f"Read {self.name} as {form}, {self.num_edges:,} edges; {rows}.{note}"
+        return f"Read {self.name} as {form}, {how_many(self.num_edges, 'edge')}; {rows}.{note}"
 
     @property
     def side_sizes(self) -> list[int]:
@@ -176,13 +177,16 @@ class SourceGraph:
             return simple
         listed, images = self._rows.every_row
         proper = len(self._rows.without_loops(listed).rows)
-        loops, repeats = len(listed.rows) - proper, proper - simple.num_edges
+        loops = how_many(len(listed.rows) - proper, "loop")
+        repeats = how_many(proper - simple.num_edges, "repeat")
         if how == KEEP:
-            told, graph = f"kept {loops:,} loops and {repeats:,} repeats", simple._of_rows(listed)
+            told, graph = f"kept {loops} and {repeats}", simple._of_rows(listed)
         else:
-            told = f"added up {repeats:,} repeats as weights, and dropped {loops:,} loops"
+            told = f"added up {repeats} as weights, and dropped {loops}"
             graph = replace(simple, _read_edges=lambda: simple.edges)
-        told += f"; {images:,} rows only give an edge from its other end" * bool(images)
+        if images:
+            rows = how_many(images, "row only gives", "rows only give")
+            told += f"; {rows} an edge from its other end"
         return replace(
             graph, _reading=simple._reading._replace(rows=told), repeats=how, _simple=simple
         )

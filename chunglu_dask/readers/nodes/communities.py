@@ -12,6 +12,7 @@ import pyarrow as pa
 from chunglu_dask.arrays import Ints
 from chunglu_dask.buffers import TEXT, numpy_view, unchunked
 from chunglu_dask.errors import InputError
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import as_text, first_null, matches, number_array, take, text_array
 from chunglu_dask.readers.degrees.objects import collect, is_instance
 from chunglu_dask.readers.doubts import Doubt, Finding, weigh
@@ -110,7 +111,8 @@ def _read(
     found = _assign(nodes, communities, labels, name)
     weigh(COMMUNITY_DOUBTS if is_named else [TWO_SPELLINGS], (found, name), settings.given)
     if is_named:
-        logger.info("%s", f"Read {name}: {len(found.names):,} communities{columns}.")
+        communities = how_many(len(found.names), "community", "communities")
+        logger.info("%s", f"Read {name}: {communities}{columns}.")
     return found
 
 

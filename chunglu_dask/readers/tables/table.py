@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import is_number, join, text_array
 from chunglu_dask.readers.names import declaration, role
 from chunglu_dask.readers.options import ColumnKey, ReadSettings
@@ -163,7 +164,7 @@ class Table(ABC):
         """Describe the columns for a message."""
         count = len(self.kinds)
         if self.names is None:
-            return f"{count} column{'s' * (count != 1)} and no header"
+            return f"{how_many(count, 'column')} and no header"
         shown = ", ".join(f'"{name:.40}"' for name in self.names[:12])
         return f"the column{'s' * (count != 1)} {shown}{', ...' * (count > 12)}"
 
@@ -221,7 +222,7 @@ def kind_of(arrow_type: pa.DataType) -> str:
 
 def skipped_note(lines: Collection[int]) -> str:
     """Tell of the comments below the first row of data, given their lines."""
-    count = f"{len(lines):,} comment line{'s' * (len(lines) > 1)}"
+    count = how_many(len(lines), "comment line")
     return f" Skipped {count} among the rows, from line {min(lines)}." if lines else ""
 
 

@@ -16,6 +16,7 @@ from pyarrow import types
 
 from chunglu_dask.buffers import TEXT, as_arrow, numpy_view, unchunked
 from chunglu_dask.errors import warn
+from chunglu_dask.plurals import how_many
 
 #: Types whose every value another type holds.
 _WIDER = {
@@ -117,9 +118,8 @@ def _from_timestamps(values: pa.Array, note: _Note) -> pa.Array:
     if unit == "ns":
         counts, cut = _floor_divided(values, 1000)
         if cut:
-            note(
-                f"has nanoseconds, which Spark can't read, so {cut:,} times are cut to microseconds"
-            )
+            times = how_many(cut, "time is", "times are")
+            note(f"has nanoseconds, which Spark can't read, so {times} cut to microseconds")
         return counts.cast(in_microseconds)
     try:
         converted = values.cast(in_microseconds)
@@ -149,7 +149,7 @@ def _floor_divided(times: pa.Array, divisor: int) -> tuple[pa.Array, int]:
 def _from_date64(values: pa.Array, note: _Note) -> pa.Array:
     days, cut = _floor_divided(values, _MILLISECONDS_A_DAY)
     if cut:
-        note(f"has {cut:,} dates with a time of day, which is left out")
+        note(f"has {how_many(cut, 'date')} with a time of day, which is left out")
     return days.cast(pa.int32()).cast(pa.date32())
 
 

@@ -296,7 +296,7 @@ def test_times_may_have_any_type_and_rows_any_order(caplog):
 
 
 def test_blank_times_are_left_out(caplog):
-    with pytest.warns(UserWarning, match="1 rows have no 'when'"):
+    with pytest.warns(UserWarning, match="1 row has no 'when'"):
         forecast(caplog, PAST.assign(when=PAST["when"].astype(str).replace("50", " ")))
 
 

@@ -21,6 +21,7 @@ from chunglu_dask.models.configuration.kernels.switching import LOW, keep_gone
 from chunglu_dask.models.configuration.sequence import Sequence
 from chunglu_dask.models.interface import StoredGraph
 from chunglu_dask.models.producer import Record
+from chunglu_dask.plurals import how_many
 
 _EDGES, _COMMUNITIES = "source_edges", "communities"
 #: Only communities of at least this many nodes are searched for hubs, which mix slowly. Smaller
@@ -156,8 +157,9 @@ class Preserved:
         found = np.zeros_like(wanted) + stored.sum(partial(_count_pairs, counter, numbering))
         noun = "degrees" if self.what == JOINT_DEGREES else "communities"
         problems = [
-            f"{found[i]:,} edges join the {noun} {self._name(pairs[i] >> 32)} and "
-            f"{self._name(pairs[i] & LOW)}, but the source has {wanted[i]:,}"
+            f"{how_many(found[i], 'edge joins', 'edges join')} the {noun} "
+            f"{self._name(pairs[i] >> 32)} and {self._name(pairs[i] & LOW)}, but the source has "
+            f"{wanted[i]:,}"
             for i in np.flatnonzero(found != wanted)[:1]
         ]
         return {f"Each two {noun} are joined by as many edges as in the source": problems}

@@ -12,6 +12,7 @@ from chunglu_dask.models.interface import StoredGraph
 from chunglu_dask.models.planted.exact.adjustment import UNIT
 from chunglu_dask.models.planted.exact.assignment import OUTLIER, Assignment
 from chunglu_dask.numerics import GOLDEN, mix
+from chunglu_dask.plurals import how_many
 
 CommunitiesOf = Callable[[Ints], Codes]
 
@@ -36,8 +37,8 @@ def inner_degree_problems(
     shares = shares[assignment.members]
     far = np.flatnonzero(np.abs(inner - shares) > 1 + (shares + inner) / UNIT)
     return [
-        f"{len(far):,} inner degrees are not: node {ids[i]} has {inner[i]:,} neighbours in its "
-        f"community, but expects {shares[i]:,.6g}"
+        f"{how_many(len(far), 'inner degree is', 'inner degrees are')} not: node {ids[i]} has "
+        f"{how_many(inner[i], 'neighbour')} in its community, but expects {shares[i]:,.6g}"
         for i in far[:1]
     ]
 

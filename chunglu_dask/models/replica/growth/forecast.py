@@ -16,6 +16,7 @@ from chunglu_dask.buffers import as_numpy, unchunked, without_dictionary
 from chunglu_dask.choices import KEEP
 from chunglu_dask.errors import InputError, warn
 from chunglu_dask.numerics import exps, logs, ordered_sum
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers import SourceGraph
 
 #: The past is looked at from the time when the source had this many times fewer nodes.
@@ -94,7 +95,8 @@ def _history(graph: SourceGraph, column: str) -> tuple[Ints, Ints | Floats]:
     is_known = as_numpy(pc.invert(pc.is_null(values, nan_is_null=True)).cast(pa.int8())) > 0
     edges, times = rows.edges[is_known], as_numpy(values.filter(pa.array(is_known)))
     if unknown := len(is_known) - len(times):
-        warn(f"{unknown:,} rows have no {column!r}. The forecast leaves them out.")
+        lacking = how_many(unknown, "row has", "rows have")
+        warn(f"{lacking} no {column!r}. The forecast leaves such rows out.")
     if graph.repeats != KEEP:
         is_loop = edges[:, 0] == edges[:, 1]
         edges, times = edges[~is_loop], times[~is_loop]

@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from chunglu_dask.buffers import numpy_view
+from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import matches, take
 from chunglu_dask.readers.degrees.doubts import looks_like_histogram
 from chunglu_dask.readers.doubts import ROWS_FOR_A_PATTERN, Doubt, Finding
@@ -245,7 +246,7 @@ def handful_of_values(guess: GuessedEnds) -> Finding | None:
         is_time = steps is not None and ((steps >= 0).all() or values > _NEARLY_ALL * rows)
         is_large = values >= max(4 * count, 0 if collapses else HANDFUL + 1)
         if position not in guess.pair and is_large and not is_time:
-            why = f"one of them has only {count} value{'s' * (count > 1)}"
+            why = f"one of them has only {how_many(count, 'value')}"
             return guess.rather((min(many, position), max(many, position)), why)
     return None
 

@@ -88,10 +88,13 @@ def generate(out: str, **values: Any) -> None:
       --model planted --mixing 0.3       degrees, in new communities; as LFR with --exact
       --model blocks --communities FILE  degrees and your communities: a block model
 
-    The models replica and blocks need --like. A replica, of a graph or of tables, holds the
-    source's real values, and is not fit to share.
+    The models replica and blocks need --like. A replica's hubs and degrees grow with --max-degree
+    and --mean-degree, and --attributes carries its columns. A replica, of a graph or of tables,
+    holds the source's real values, and is not fit to share.
 
     With OUT and no source, finish an interrupted run or repair a damaged dataset.
+
+    Below are the options of the source, of each model, of reading and writing, and of clusters.
     """
     options = {**PLANNING.given(values), **STORAGE.given(values), **WRITING.given(values)}
     chosen = given_in([*_GRAPH, WRITING], values).values()

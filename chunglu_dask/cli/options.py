@@ -49,7 +49,11 @@ SOURCE = Group(
 )
 SIDES = Group(
     "Directed and bipartite graphs",
-    choice("--kind", choices.KINDS, "With --like or --nodes."),
+    choice(
+        "--kind",
+        choices.KINDS,
+        "With --like or --nodes [default: the file's, or undirected].",
+    ),
     valued("--in-degrees", "FILE", "In-degrees; the source gives the out-degrees."),
     valued("--in-histogram", "FILE", "The same, as a histogram."),
     valued("--right-degrees", "FILE", "The right side's degrees; the source is the left."),
@@ -110,7 +114,11 @@ PLANNING = Group(
         "How many pieces of work, and so of files [default: to suit the workers].",
         Count(),
     ),
-    choice("--scheme", choices.SCHEMES, "How the pieces are cut [default: ucp, of equal cost]."),
+    choice(
+        "--scheme",
+        choices.SCHEMES,
+        f"Pieces {', '.join(choices.CUTS.values())}, respectively [default: ucp].",
+    ),
 )
 PLACE = Group(
     "Run",

@@ -5,9 +5,25 @@ from collections.abc import Iterator
 from typing import Any
 
 from chunglu_dask.choices import SIDE_NAMES
+from chunglu_dask.models.catalog import MODELS, flag
 from chunglu_dask.storage.manifest import UNSTATED, Json, Recipe, RunRecord
+from chunglu_dask.storage.tables.schema import TABLE_PREFIX
 
 _OF_THE_INPUT = re.compile(r"the digest of|(weights|labels)_digest")
+#: Keys of any recipe that are spelled as their flags are.
+_COMMON = (
+    *("model", "kind", "seed", "scale", "crossing", "shuffle_ids"),
+    *("both_directions", "compression", "edge_weights"),
+)
+#: The flags behind the keys that are spelled otherwise.
+_SET_BY = {
+    "encoding": "--parquet-encoding",
+    "edge_columns": "--attributes",
+    "communities_digest": "--communities",
+    "the digest of source_nodes": "--attributes or --communities",
+}
+#: The same for what a replica of tables records of each table.
+_OF_A_TABLE = {"scale": "--table-scale", "unique": "--unique", "dangling": "--dangling"}
 
 
 def differences(recorded: RunRecord, wanted: RunRecord) -> Iterator[str]:
@@ -53,9 +69,25 @@ def _flat(seed: int, recipe: Recipe) -> Json:
 def _changes(before: Json, now: Json) -> Iterator[str]:
     # Of another model or kind, most keys differ, and that one says it best.
     is_akin = all(before[key] == now[key] for key in ("model", "kind"))
+    own = MODELS[now["model"]].flags() if is_akin and now["model"] in MODELS else ()
+    flags = {name: flag(name) for name in (*_COMMON, *own)} | _SET_BY
     for key in {**now, **before}:
-        if (is_akin or (key in before and key in now)) and before.get(key) != now.get(key):
-            yield f"{key} is {before.get(key)!r} there and {now.get(key)!r} here"
+        there, here = before.get(key), now.get(key)
+        if there == here or not (is_akin or (key in before and key in now)):
+            continue
+        if not key.startswith(TABLE_PREFIX) or not (there and here):
+            yield _change(key, there, here, flags.get(key))
+            continue
+        for part in {**here, **there}:
+            follows = (there.get(part), here.get(part)) == (before["scale"], now["scale"])
+            if there.get(part) != here.get(part) and not follows:
+                name = f"{part} of the {key}"
+                yield _change(name, there.get(part), here.get(part), _OF_A_TABLE.get(part))
+
+
+def _change(name: str, there: Any, here: Any, set_by: str | None) -> str:
+    there, here = ("not set" if each is None else repr(each) for each in (there, here))
+    return f"{name} is {there} there and {here} here" + (f" ({set_by})" if set_by else "")
 
 
 def _by_origin(changes: list[str], recorded: RunRecord, origin: str | None) -> list[str]:

@@ -63,6 +63,19 @@ def test_a_run_names_the_model_that_its_options_chose_and_the_columns_that_it_re
     assert '2 communities from the column "club", and nodes from the column "id"' in caplog.text
 
 
+@pytest.mark.filterwarnings("ignore::chunglu_dask.CapWarning")
+@pytest.mark.parametrize("options", [{}, {"max_degree": 40}, {"attributes": "weight"}])
+@pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gml, nx.write_gexf, None])
+def test_a_replica_of_any_source_lists_a_column_that_it_leaves_out(write, options, caplog):
+    source = f"club.{write.__name__.removeprefix('write_')}" if write else CLUB
+    if write:
+        write(CLUB, source)
+    cl.Replica(source, scale=10, **options)
+    (note,) = (each for each in caplog.messages if each.startswith("Not carried"))
+    assert "'club'" in note
+    assert ("'weight'" in note) != ("attributes" in options)
+
+
 def test_a_replica_names_the_columns_that_it_leaves_out(caplog):
     cl.Replica("edges.csv", attributes="all", node_table="clubs.csv")
     assert 'nodes from the column "id", with "club"' in caplog.text
@@ -90,6 +103,37 @@ def test_a_folder_of_another_input_is_refused_by_the_names_and_with_no_digest():
     with pytest.raises(cl.InputError, match=r"'edges\.csv.* there and 'fewer\.csv") as refusal:
         cl.Replica("fewer.csv", scale=2, seed=1).to_parquet("out")
     assert "digest" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "flags"),
+    [
+        ("", "--shuffle-ids --both-directions", "--shuffle-ids --both-directions"),
+        ("--match-degrees", "--parquet-encoding plain", "--match-degrees --parquet-encoding"),
+        ("", "--model replica", "--model"),
+        ("--model replica", "--repeats keep --model replica", "--repeats"),
+        ("--crossing 0.5 --scale 2", "--model replica --scale 2", "--crossing"),
+        ("--model replica", "--attributes weight", "--attributes"),
+    ],
+)
+def test_a_folder_of_other_options_is_refused_by_their_flags(first, second, flags):
+    run(f"generate out --like edges.csv --seed 1 {first}")
+    with pytest.raises(cl.InputError) as refusal:
+        run(f"generate out --like edges.csv --seed 1 {second}")
+    assert sorted(re.findall(r"here \((\S+)\)", str(refusal.value))) == sorted(flags.split())
+
+
+def test_other_tables_are_refused_by_what_differs_in_them(tmp_path):
+    (tmp_path / "schema.toml").write_text('[clubs]\nfile = "clubs.csv"\nkey = "id"\n')
+    run("generate out --tables schema.toml --scale 2")
+    for options, difference in {
+        "--scale 3": "scale is 2 there and 3 here (--scale)",
+        "--scale 2 --table-scale clubs=1": (
+            "scale of the table clubs is 2 there and 1 here (--table-scale)"
+        ),
+    }.items():
+        with pytest.raises(cl.InputError, match=re.escape(f"tables: {difference}. Choose")):
+            run(f"generate out --tables schema.toml {options}")
 
 
 def test_the_advice_for_a_replicas_labels_leads_to_them(tmp_path):

@@ -68,7 +68,7 @@ def test_a_dataset_without_weights_is_one_that_the_first_release_opens(tmp_path)
     manifest = graph.to_parquet(tmp_path).manifest
     assert (manifest["format_version"], "edge_weights" in manifest["recipe"]) == (1, False)
     assert pq.read_table(tmp_path / "edges").column_names == ["src", "dst"]
-    with pytest.raises(cl.InputError, match="edge_weights is None there and 'uniform' here"):
+    with pytest.raises(cl.InputError, match="edge_weights is not set there and 'uniform' here"):
         graph.to_parquet(tmp_path, edge_weights="uniform")
 
 

@@ -42,7 +42,7 @@ class ReplicaOptions(Options):
         Option(
             None,
             str,
-            "The edges' column of times, from which to forecast both",
+            "The edges' column of times, to forecast the mean and largest degree",
             "COLUMN",
             recorded=Recorded.IF_SET,
         )
@@ -53,7 +53,7 @@ class ReplicaOptions(Options):
             Real(1),
             "The share of edges that pass between copies",
             "SHARE",
-            "as keeps 95% of the triangles",
+            "what keeps 95% of the triangles",
             recorded=Recorded.IF_SET,
         )
     )

@@ -9,7 +9,7 @@ import pyarrow as pa
 from chunglu_dask.storage.manifest import Recipe
 
 #: A recipe has a key for each table, so that two recipes are told apart table by table.
-_PREFIX = "table "
+TABLE_PREFIX = "table "
 
 
 class Reference(NamedTuple):
@@ -86,12 +86,12 @@ def referred_columns(schemas: Mapping[str, TableSchema]) -> set[Reference]:
 
 def schemas_in_recipe(schemas: Mapping[str, TableSchema]) -> dict[str, Any]:
     """Return the options of a recipe that record `schemas`."""
-    return {_PREFIX + name: schema.to_json() for name, schema in schemas.items()}
+    return {TABLE_PREFIX + name: schema.to_json() for name, schema in schemas.items()}
 
 
 def recorded_schemas(recipe: Recipe) -> dict[str, TableSchema]:
     """Undo `schemas_in_recipe`."""
     return {
-        name: TableSchema.from_json(recipe.options[_PREFIX + name])
+        name: TableSchema.from_json(recipe.options[TABLE_PREFIX + name])
         for name in recipe.further_tables
     }

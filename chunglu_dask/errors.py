@@ -6,7 +6,7 @@ import operator
 import shlex
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -64,6 +64,11 @@ def bad_option(name: str, complaint: str) -> InputError:
     error = InputError(f"{name} {complaint}")
     error.option = name
     return error
+
+
+def listed(names: Iterable[object]) -> str:
+    """Return a user's names, such as those of columns, for a message."""
+    return f"{', '.join(map(repr, names)):.400}" or "none"
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from chunglu_dask.errors import InputError
+from chunglu_dask.errors import bad_option
 from chunglu_dask.models.blocks.options import BLOCKS
 from chunglu_dask.models.chung_lu.options import CHUNG_LU
 from chunglu_dask.models.configuration.options import CONFIGURATION
@@ -52,8 +52,9 @@ def choose_model(
     chosen = next(filter(fits, implied), implied[0])
     for option in given:
         if option not in takes[chosen]:
-            raise InputError(
-                f"{spell(option)} is an option of the model {owners[option]}, and does not go "
-                f"with the model {chosen}. Leave it out, or choose another model."
+            raise bad_option(
+                spell(option),
+                f"is an option of the model {owners[option]}, and does not go with the model "
+                f"{chosen}. Leave it out, or choose another model.",
             )
     return models[chosen]

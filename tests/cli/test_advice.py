@@ -157,6 +157,20 @@ def test_the_command_names_the_flag_where_python_names_the_keyword(options, mess
     assert str(_with_flag(refusal.value)).startswith(message)
 
 
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ("compare edges.csv --model chung-lu --rounds 5", ["--rounds is"]),
+        ("plan --like edges.csv --preserve joint-degrees --scale 2", ["--preserve", "--scale"]),
+        ("plan --like edges.csv --preserve communities", ["--preserve", "--communities"]),
+    ],
+)
+def test_options_that_clash_are_named_by_their_flags(command, flags):
+    with pytest.raises(cl.InputError) as refusal:
+        run(command)
+    assert all(flag in str(_with_flag(refusal.value)) for flag in flags)
+
+
 def test_one_of_a_thing_is_no_plural(tmp_path, caplog):
     (tmp_path / "one.csv").write_text("source,target\n1,2\n1,2\n2,1\n2,2\n")
     said = run("generate out --like one.csv --model configuration").stderr

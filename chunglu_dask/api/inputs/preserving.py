@@ -120,7 +120,7 @@ def check_preserve(
 ) -> None:
     """Refuse a choice of `preserve` that lacks its input, or clashes with another option."""
     preserve, communities = options.preserve, options.communities
-    chosen = f'preserve="{preserve}"'
+    chosen = f'preserve="{preserve}" (--preserve {preserve})'
     if preserve != COMMUNITIES and communities is not None:
         raise bad_option(
             "communities",
@@ -143,12 +143,12 @@ def check_preserve(
         )
     if preserve == RECIPROCITY and source.kind != DIRECTED:
         raise InputError(
-            f"{chosen} (--preserve {preserve}) keeps the mutual pairs of a directed graph, but "
+            f"{chosen} keeps the mutual pairs of a directed graph, but "
             f'this one was read as {source.kind}. If it has directions, give kind="directed" '
             "(--kind directed)."
         )
     if scale != 1 and preserve != STRENGTHS:
         raise InputError(
-            f"{chosen} rewires the source's own edges, so scale can't be {scale!r}. For a larger "
-            "graph that keeps as much, use Replica (--model replica)."
+            f"{chosen} rewires the source's own edges, so scale (--scale) can't be {scale!r}. "
+            "For a larger graph that keeps as much, use Replica (--model replica)."
         )

@@ -185,7 +185,7 @@ def test_a_slow_part_of_one_community_gets_more_rounds():
         ({"communities": "club"}, 'option of the model blocks, and of preserve="communities"'),
         ({**JOINT, "communities": "club"}, 'but this is preserve="joint-degrees"'),
         ({**JOINT, "repeats": "erase"}, "repeats can't be 'erase'"),
-        ({**JOINT, "scale": 2}, "scale can't be 2"),
+        ({**JOINT, "scale": 2}, r"scale \(--scale\) can't be 2"),
     ],
 )
 def test_options_that_do_not_go_with_preserve_are_refused(options, message):

@@ -17,7 +17,7 @@ from chunglu_dask.jobs.stream import as_hex
 from chunglu_dask.models.common.numbering import Numbering
 from chunglu_dask.models.common.sides import Sides
 from chunglu_dask.models.interface import AnyModel, Model
-from chunglu_dask.models.producer import Producer, Record, producer_named
+from chunglu_dask.models.producer import Producer, Record, producer_of
 from chunglu_dask.partition import Partition
 from chunglu_dask.storage.columns import ParquetColumn
 from chunglu_dask.storage.location import Location
@@ -163,7 +163,7 @@ class StoredRecord(Record):
     def producer(self, **fields: Any) -> Producer[Any]:
         """Return what made it, with `fields` besides those that all producers have."""
         manifest = self.manifest
-        return producer_named(manifest.recipe.model).from_record(
+        return producer_of(manifest.recipe).from_record(
             self, seed=manifest.seed, recorded_stream=manifest.stream_version, quiet=True, **fields
         )
 

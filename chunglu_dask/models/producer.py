@@ -15,7 +15,7 @@ from chunglu_dask.models.common.sides import Sides
 from chunglu_dask.models.common.table import TableCache
 from chunglu_dask.models.options import Options
 from chunglu_dask.models.table_replica.options import TABLE_REPLICA
-from chunglu_dask.storage.manifest import Json, RunRecord
+from chunglu_dask.storage.manifest import Json, Recipe, RunRecord
 from chunglu_dask.storage.parquet import WriteOptions
 from chunglu_dask.storage.parquet.tables import table_digest
 from chunglu_dask.weights.columns import Column
@@ -139,6 +139,11 @@ class Producer(ABC, Generic[Prepared]):
         return {}
 
     @classmethod
+    def is_variant_for(cls, recipe: Recipe) -> bool:
+        """Whether this subclass, which keeps its parent's name, is the one that made `recipe`."""
+        return False
+
+    @classmethod
     @abstractmethod
     def from_record(cls, record: Record, **fields: Any) -> Self:
         """Undo `recipe`, `inputs` and `input_tables`. `fields` are `seed` and the like."""
@@ -180,6 +185,12 @@ class TableProducer(Producer[Prepared]):
         """Return those."""
         tables = self.input_tables().items()
         return self._cache.get("digests", lambda: {name: table_digest(t) for name, t in tables})
+
+
+def producer_of(recipe: Recipe) -> type[Producer[Any]]:
+    """Return the class that made a recipe: the one that it names, or a variant of that."""
+    named = producer_named(recipe.model)
+    return next((each for each in named.__subclasses__() if each.is_variant_for(recipe)), named)
 
 
 def producer_named(name: str) -> type[Producer[Any]]:

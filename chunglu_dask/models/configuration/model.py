@@ -5,14 +5,13 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pyarrow as pa
 
 from chunglu_dask.choices import (
     COMMUNITIES,
-    DEGREES,
     JOINT_DEGREES,
     RECIPROCITY,
     STRENGTHS,
@@ -33,6 +32,7 @@ from chunglu_dask.models.configuration.rounds import DefaultRounds
 from chunglu_dask.models.configuration.sequence import Sequence
 from chunglu_dask.models.interface import StoredGraph
 from chunglu_dask.models.producer import Record
+from chunglu_dask.storage.manifest import Recipe
 
 logger = logging.getLogger("chunglu_dask")
 #: What holds the source's edges, for each choice of `preserve` that begins with them.
@@ -55,16 +55,9 @@ class Configuration(PairedStubs):
         return 4 if self.options.connected or self.options.preserve in _SINCE_FORMAT_4 else 1
 
     @classmethod
-    def from_record(cls, record: Record, **fields: Any) -> Any:
+    def from_record(cls, record: Record, **fields: Any) -> Self:
         options = ConfigurationOptions.among(record.manifest.recipe.options)
-        fields.update(sides=record.sides(), options=options)
-        if options.preserve == STRENGTHS:
-            strengths = SourceStrengths.from_record(record, fields["sides"])
-            return WeightedConfiguration(strengths=strengths, **fields)
-        if options.preserve != DEGREES:
-            source = PRESERVERS[options.preserve].from_record(record, options.preserve)
-            return PreservingConfiguration(source=source, **fields)
-        return cls(**fields)
+        return cls(sides=record.sides(), options=options, **fields)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -75,6 +68,16 @@ class PreservingConfiguration(Configuration):
     stream_versions = (1, 2)
 
     source: Preserved
+
+    @classmethod
+    def is_variant_for(cls, recipe: Recipe) -> bool:
+        return recipe.options.get("preserve") in PRESERVERS
+
+    @classmethod
+    def from_record(cls, record: Record, **fields: Any) -> Self:
+        what = record.manifest.recipe.options["preserve"]
+        source = PRESERVERS[what].from_record(record, what)
+        return super().from_record(record, source=source, **fields)
 
     def _prepare(self, runner: Runner) -> CheckedDegrees:
         degrees = super()._prepare(runner)
@@ -120,6 +123,14 @@ class WeightedConfiguration(Configuration):
     """The same with a source's weights, dealt so that each node has nearly its strength."""
 
     strengths: SourceStrengths
+
+    @classmethod
+    def is_variant_for(cls, recipe: Recipe) -> bool:
+        return recipe.options.get("preserve") == STRENGTHS
+
+    @classmethod
+    def from_record(cls, record: Record, **fields: Any) -> Self:
+        return super().from_record(record, strengths=SourceStrengths.from_record(record), **fields)
 
     def input_tables(self) -> dict[str, pa.Table]:
         return self.strengths.tables()

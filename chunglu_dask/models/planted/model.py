@@ -1,7 +1,6 @@
 """Planted communities: a Chung-Lu graph in each, and one between them, the background."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -22,15 +21,16 @@ from chunglu_dask.models.planted.diagnosis import (
 from chunglu_dask.models.planted.exact.model import ExactPlanted
 from chunglu_dask.models.planted.inside import most_mixing
 from chunglu_dask.models.planted.planting import Planting, plant
-from chunglu_dask.models.producer import Record
+from chunglu_dask.storage.manifest import Recipe
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class PlantedModel(PlantedBase[Planting], CommunityModel[Planting]):
     """Each pair is an edge independently, so degrees and mixing are met on average."""
 
-    #: Repeated here, so that a recipe of this name comes to this class.
-    name = PlantedBase.name
+    @classmethod
+    def is_variant_for(cls, recipe: Recipe) -> bool:
+        return not ExactPlanted.is_variant_for(recipe)
 
     @property
     def fitted(self) -> CommunityFit:
@@ -42,12 +42,6 @@ class PlantedModel(PlantedBase[Planting], CommunityModel[Planting]):
 
     def seed_warnings(self) -> list[str]:
         return self._warnings(self.prepared, False) if self.is_ready else []
-
-    @classmethod
-    def from_record(cls, record: Record, **fields: Any) -> Any:
-        if record.manifest.recipe.options.get("exact"):
-            return ExactPlanted.from_record(record, **fields)
-        return super().from_record(record, **fields)
 
     def checks(self, stored: StoredGraph) -> dict[str, list[str]]:
         found = self.grouping(stored.runner).count_edges(stored, _count_inside_and_between)

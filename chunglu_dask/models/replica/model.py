@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -27,23 +27,22 @@ from chunglu_dask.models.replica.options import ReplicaOptions
 from chunglu_dask.models.replica.plain import Copying, ReplicaModel
 from chunglu_dask.models.replica.source import ReplicaSource, recorded_degrees
 from chunglu_dask.planning.costs import RowCosts
-from chunglu_dask.storage.manifest import Json
+from chunglu_dask.storage.manifest import Json, Recipe
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GrownModel(ReplicaModel):
     """A copy's weight is the degree that it has before repeated edges are dropped."""
 
-    # Recipes have one name for both, so this class opens the datasets of plain replicas too.
-    name = ReplicaModel.name
-
     merging: Merging
 
     @classmethod
-    def from_record(cls, record: Record, **fields: Any) -> Any:
+    def is_variant_for(cls, recipe: Recipe) -> bool:
+        return PROFILES in recipe.tables
+
+    @classmethod
+    def from_record(cls, record: Record, **fields: Any) -> Self:
         recipe = record.manifest.recipe
-        if PROFILES not in recipe.tables:
-            return ReplicaModel.from_record(record, **fields)
         source, merging = ReplicaSource.from_record(record), Merging.from_record(record)
         left_nodes = int(np.searchsorted(merging.first_copies, recipe.side_sizes[0]))
         degrees = recorded_degrees(source, recipe.kind, left_nodes)

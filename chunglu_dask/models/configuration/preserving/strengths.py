@@ -40,11 +40,12 @@ class SourceStrengths:
         return cls(source.kind, first, as_arrow(np.sort(weights, kind="stable")), sums, scale)
 
     @classmethod
-    def from_record(cls, record: Record, sides: Sides) -> Self:
-        """Undo `tables`. `sides` are the sample's."""
+    def from_record(cls, record: Record) -> Self:
+        """Undo `tables`."""
         weights, sums = (unchunked(record.table(name)[0]) for name in (_WEIGHTS, _STRENGTHS))
-        scale = sum(map(len, sides)) // len(sums)
-        return cls(sides.kind, len(sides[0]) // scale, weights, numpy_view(sums), scale)
+        kind, sizes = record.manifest.recipe.kind, record.manifest.recipe.side_sizes
+        scale = sum(sizes) // len(sums)
+        return cls(kind, sizes[0] // scale, weights, numpy_view(sums), scale)
 
     def tables(self) -> dict[str, pa.Table]:
         """Return all that a dataset must hold to make its weights again. It has no edge."""

@@ -26,6 +26,7 @@ from chunglu_dask.models.planted.exact.checks import inner_degree_problems
 from chunglu_dask.models.planted.exact.sampler import ExactSampler
 from chunglu_dask.models.planted.exact.wiring import WIRING_BYTES
 from chunglu_dask.planning.costs import RowCosts
+from chunglu_dask.storage.manifest import Recipe
 from chunglu_dask.weights.containers import from_array
 
 #: The most edges between communities, as many as an `EdgeSet` is made for.
@@ -44,6 +45,10 @@ _OUTER_RUNS = 2**12
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ExactPlanted(PlantedBase[Assignment]):
     """Each degree is split into an inner and an outer part, and each part's stubs are paired."""
+
+    @classmethod
+    def is_variant_for(cls, recipe: Recipe) -> bool:
+        return bool(recipe.options.get("exact"))
 
     @property
     def format_version(self) -> int:

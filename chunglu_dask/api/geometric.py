@@ -209,7 +209,7 @@ def _model(sides: Sides, arguments: Arguments, is_measured: bool = False) -> Geo
 
 def _mean_clustering(graph: SourceGraph) -> float:
     require_memory(64 * graph.num_edges, f"Counting the triangles of {graph.name}")
-    simple, _ = SimpleGraph.of(graph.num_nodes, graph.edges, directed=False)
+    simple, _ = SimpleGraph.of(graph.num_nodes, graph.edges, may_repeat=False)
     return round(Triangles(simple).mean_clustering(), _MEASURED_DECIMALS)
 
 

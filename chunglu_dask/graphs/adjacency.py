@@ -27,13 +27,12 @@ class SimpleGraph(NamedTuple):
     high: Numbers
 
     @classmethod
-    def of(cls, nodes: int, edges: Ints, directed: bool) -> tuple["SimpleGraph", Ints | slice]:
+    def of(cls, nodes: int, edges: Ints, may_repeat: bool) -> tuple["SimpleGraph", Ints | slice]:
         """Return the graph, and for each of `edges`, which ascend, its edge there.
 
-        If they are `directed`, or for any other reason may repeat, equal pairs become one edge.
-        A loop then gets -1.
+        If a pair `may_repeat`, as two arcs do, equal pairs become one edge, and a loop gets -1.
         """
-        if not directed:
+        if not may_repeat:
             return cls(nodes, *edges.T.astype(np.int32, order="C")), slice(None)
         low, high = np.minimum(*edges.T), np.maximum(*edges.T)
         keys, places = np.unique(np.where(low < high, low << 32 | high, -1), return_inverse=True)

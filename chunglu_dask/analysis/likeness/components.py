@@ -1,6 +1,6 @@
 """The largest component, by union-find over a stream of edges. Directions are ignored.
 
-Trees are joined by size. `kernels/union_find.py` makes the least item the root, and is slower here.
+Trees are joined by size. `graphs/union_find.py` makes the least item the root, and is slower here.
 """
 
 import threading

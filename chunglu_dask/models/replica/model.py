@@ -8,21 +8,21 @@ from typing import Any, Self
 import numpy as np
 import pyarrow as pa
 
-from chunglu_dask.arrays import Floats, Ints
+from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.choices import BIPARTITE, UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.graphs.adjacency import Adjacency, adjacency
 from chunglu_dask.models.common.bounds import Bounds
 from chunglu_dask.models.common.sides import Nodes, Sides
-from chunglu_dask.models.common.sums import Population
 from chunglu_dask.models.common.table import Shared
-from chunglu_dask.models.interface import Footprint
+from chunglu_dask.models.interface import Footprint, Model
 from chunglu_dask.models.producer import Record
 from chunglu_dask.models.replica.growth.costs import MergedCosts
 from chunglu_dask.models.replica.growth.expected import KeptEdges, MergedBounds, expected_degrees
 from chunglu_dask.models.replica.growth.merging import PROFILES, Merging
 from chunglu_dask.models.replica.growth.sampler import Guide, MergedSampler
 from chunglu_dask.models.replica.growth.weights import MergedWeights
+from chunglu_dask.models.replica.lift import Lift, count_strangers
 from chunglu_dask.models.replica.options import ReplicaOptions
 from chunglu_dask.models.replica.plain import Copying, ReplicaModel
 from chunglu_dask.models.replica.source import ReplicaSource, recorded_degrees
@@ -83,7 +83,7 @@ class GrownModel(ReplicaModel):
         return MergedSampler(self.numbering, *tables, self.seed, self.repeats)
 
     def copying(self, runner: Runner) -> Copying:
-        return _Merged(self._merging(runner))
+        return _Merged(self._merging(runner), self.first_column)
 
     @property
     def expected_edges(self) -> float:
@@ -108,9 +108,8 @@ class GrownModel(ReplicaModel):
         return "Dropping the repeats that merged sheets make", ""
 
     def footprint(self) -> Footprint:
-        weights, counts = self.sides.sums()[0].bins.population
-        rows = Population(weights * (self.expected_edges / np.dot(weights, counts)), counts)
-        return super().footprint()._replace(row_lengths=rows)
+        """Its rows go by the weights, as other models' do, and not by the source's rows."""
+        return super().footprint()._replace(row_lengths=Model.footprint(self).row_lengths)
 
     @cached_property
     def _kept_edges(self) -> KeptEdges:
@@ -138,6 +137,8 @@ def merged_sides(kind: str, merging: Merging, degrees: list[Floats], origin: str
 @dataclass(frozen=True)
 class _Merged(Copying):
     merging: Shared[Merging]
+    #: The source's first node on the side of the columns.
+    first_column: int
 
     def originals(self, copies: Ints) -> Ints:
         return self.merging.value.originals(copies)
@@ -148,3 +149,9 @@ class _Merged(Copying):
     def communities(self, of_originals: Ints, originals: Ints, copies: Ints) -> Ints:
         """A copy has many sheets, so it is in its original's community, and no copy of that."""
         return of_originals
+
+    def count_strangers(self, lift: Lift, rows: Ints, columns: Ints) -> int:
+        """The originals must be an edge of the source, which is its own lift of one sheet."""
+        first_copy = self.merging.value.first_copies[self.first_column]
+        ends = self.originals(rows), self.originals(columns + first_copy) - self.first_column
+        return count_strangers(lift._replace(scale=1), *map(frozen, ends))

@@ -26,11 +26,7 @@ from chunglu_dask.models.common.table import Shared
 from chunglu_dask.models.interface import EdgeTest, Footprint, Model
 from chunglu_dask.models.producer import Record
 from chunglu_dask.models.replica.bundles import leads_backwards
-from chunglu_dask.models.replica.lift import (
-    Lift,
-    LiftSampler,
-    count_strangers,
-)
+from chunglu_dask.models.replica.lift import Lift, LiftSampler, count_strangers
 from chunglu_dask.models.replica.moves import BACKWARDS, CYCLE, FLAG_BITS
 from chunglu_dask.models.replica.options import ReplicaOptions
 from chunglu_dask.models.replica.source import (
@@ -68,6 +64,10 @@ class Copying(ABC):
     def communities(self, of_originals: Ints, originals: Ints, copies: Ints) -> Ints:
         """Return the community of each copy, given its original and that one's community."""
 
+    @abstractmethod
+    def count_strangers(self, lift: Lift, rows: Ints, columns: Ints) -> int:
+        """Count the pairs that are no copy of an edge of the source. Each side counts from 0."""
+
 
 @dataclass(frozen=True)
 class _Equal(Copying):
@@ -85,6 +85,9 @@ class _Equal(Copying):
 
     def communities(self, of_originals: Ints, originals: Ints, copies: Ints) -> Ints:
         return (of_originals - originals) * self.scale + copies
+
+    def count_strangers(self, lift: Lift, rows: Ints, columns: Ints) -> int:
+        return count_strangers(lift, frozen(rows), frozen(columns))
 
 
 class LaidOut(NamedTuple):
@@ -253,7 +256,7 @@ class ReplicaModel(Model[LaidOut]):
         strangers = "copies of nodes that the source does not join"
         return EdgeTest(
             "Each edge is a copy of one of the source's",
-            partial(_count_strangers, *tables, self.numbering, self.first_column),
+            partial(_count_strangers, *tables, self.numbering),
             (f"edge joins {strangers}", f"edges join {strangers}"),
         )
 
@@ -294,20 +297,12 @@ def _vertex_columns(
 
 
 def _count_strangers(
-    lift: Shared[Lift],
-    copying: Copying,
-    numbering: Numbering,
-    first_column: int,
-    src: Ints,
-    dst: Ints,
+    lift: Shared[Lift], copying: Copying, numbering: Numbering, src: Ints, dst: Ints
 ) -> int:
     """Count the edges that are no copy of one of the source's."""
-    rows, columns, table = src, dst, lift.value
+    rows, columns = src, dst
     if numbering.is_shuffled or numbering.first_ids[1]:
         rows, columns = numbering.to_indices(0, src), numbering.to_indices(1, dst)
         if numbering.kind == UNDIRECTED:
             put_smaller_first(rows, columns)
-    if not isinstance(copying, _Equal):  # whose originals the search itself works out
-        columns = copying.originals(columns + numbering.first_ids[1]) - first_column
-        rows, table = copying.originals(rows), table._replace(scale=1)
-    return count_strangers(table, *map(frozen, (rows, columns)))
+    return copying.count_strangers(lift.value, rows, columns)

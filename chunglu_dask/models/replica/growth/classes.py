@@ -87,7 +87,7 @@ def clustered_fringe(nodes: int, edges: Ints) -> Ints:
 
     They give a graph most of its mean clustering, which merging their sheets would dilute.
     """
-    graph = SimpleGraph.of(nodes, edges, directed=True)[0]
+    graph = SimpleGraph.of(nodes, edges, may_repeat=True)[0]
     lists, degrees = adjacency(*graph, both_ways=True), graph.degrees()
     keys, is_clustered = graph.keys(), np.zeros(nodes, bool)
     for first, second in combinations(range(_MOST_SHELTERED_DEGREE), 2):

@@ -12,13 +12,14 @@ Edges = tuple[Ints, Ints]
 TracedEdges = tuple[Ints, Ints, NDArray[np.integer[Any]]]
 
 Nested = TypeVar("Nested")
+_LINE_BYTES = 64
 
 
-def aligned(count: int, dtype: Any, boundary: int = 64) -> Any:
-    """Like `np.empty`, but starting at a multiple of `boundary` bytes: by default a cache line."""
+def aligned(count: int, dtype: Any) -> Any:
+    """Like `np.empty`, but starting at a cache line."""
     size = count * np.dtype(dtype).itemsize
-    memory = np.empty(size + boundary, np.uint8)
-    start = -memory.ctypes.data % boundary
+    memory = np.empty(size + _LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _LINE_BYTES
     return memory[start : start + size].view(dtype)
 
 

@@ -1,7 +1,6 @@
 """A graph that has been written."""
 
 import os
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -20,7 +19,7 @@ from chunglu_dask.arrays import Ints
 from chunglu_dask.buffers import as_numpy
 from chunglu_dask.cluster.choose import Client, runner_for
 from chunglu_dask.cluster.progress import Progress
-from chunglu_dask.cluster.runner import LocalRunner, Runner
+from chunglu_dask.cluster.runner import LocalRunner, Meter, Runner, unmetered
 from chunglu_dask.cluster.settings import setting
 from chunglu_dask.docstrings import explained
 from chunglu_dask.errors import InputError, require, yes_or_no
@@ -152,9 +151,7 @@ class Dataset(Summary, Convertible, OwnGraph):
         Raises:
             InputError: If another file is there and `overwrite` is not set, or as for `likeness`.
         """
-        from chunglu_dask.api.inputs.graph_pair import (
-            GraphPair,
-        )  # only now, as it brings the readers
+        from chunglu_dask.api.inputs.graph_pair import GraphPair  # late, as it brings the readers
 
         require("matplotlib", "plot")
         target = self._output(path, storage_options)
@@ -248,7 +245,7 @@ class Dataset(Summary, Convertible, OwnGraph):
     def _size(self) -> str:
         return f"{how_many(self.num_nodes, 'node')} and {how_many(self.num_edges, 'edge')}"
 
-    def _reader(self, on_edges: Callable[[int], None] = lambda edges: None) -> DatasetReader:
+    def _reader(self, on_edges: Meter = unmetered) -> DatasetReader:
         self._require_graph()
         return DatasetReader(self._folder, self._manifest, LocalRunner().threads, on_edges)
 

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, TypeVar
 
 import dask.threaded
 from dask.system import cpu_count
@@ -18,6 +18,7 @@ from chunglu_dask.cluster.tasks import compute_here, mapped
 from chunglu_dask.errors import whole_number
 from chunglu_dask.memory import keep_freed_memory
 
+Result = TypeVar("Result")
 #: A task calls this with the edges of each batch. It raises once the run has been given up.
 Meter = Callable[[int], None]
 #: Given a worker's name and its answer to a question, this raises if the worker is unfit.
@@ -28,6 +29,10 @@ Core = contextlib.AbstractContextManager[Any]
 POLL_SECONDS = 0.1
 #: In a task that starts jobs of its own, the task's meter.
 _outer_meter: ContextVar[Meter | None] = ContextVar("outer_meter", default=None)
+
+
+def unmetered(count: int) -> None:
+    """The meter of work that shows no progress."""
 
 
 class Runner(ABC):
@@ -73,6 +78,14 @@ class Runner(ABC):
                 yield meter
         finally:
             self._progress = None
+
+    def run_tracked(
+        self, work: Callable[[Meter], Result], title: str, total: float, unit: str = "edges"
+    ) -> Result:
+        """Run `work` as a single task, and show the progress that it reports to its meter."""
+        with self.tracking(title, total, unit) as meter:
+            result: Result = self.map(work, [meter])[0]
+        return result
 
     @contextlib.contextmanager
     def overlapping(self) -> Iterator[Core]:

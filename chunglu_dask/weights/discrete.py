@@ -5,6 +5,7 @@ is within one node of the law's, and the thin tail gets its nodes at evenly spac
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,8 @@ _POOLED_BITS = 12
 _LARGEST_DEGREE = 2**53
 #: Logarithms of masses are held within this, so that no sum overflows.
 _LOG_RANGE = 300.0
-_MEAN_TOLERANCE = 1e-3
+#: A law's mean may be off by this share.
+MEAN_TOLERANCE = 1e-3
 
 
 class _Tail(NamedTuple):
@@ -69,15 +71,10 @@ def with_mean(nodes: int, exponent: float, mean: float, cut_off: float) -> Histo
     def stubs(total_mass: float) -> float:
         return tail.stubs(np.floor(tail.nodes_from(nodes, total_mass) + 0.5))
 
-    # The more mass is taken in, the lower the mean. Bisect on the float's bits.
-    low, high = (int(bits) for bits in tail.masses[[0, -1]].view(np.int64))
-    while high - low > 2**12:
-        middle = (low + high) // 2
-        is_heavy = stubs(float(np.int64(middle).view(np.float64))) >= nodes * mean
-        low, high = (middle, high) if is_heavy else (low, middle)
-    masses = np.array([low, high]).view(np.float64).tolist()
+    # The more mass is taken in, the lower the mean.
+    masses = bracket(lambda mass: stubs(mass) >= nodes * mean, tail.masses[0], tail.masses[-1])
     best = min(masses, key=lambda mass: abs(stubs(mass) - nodes * mean))
-    if abs(excess := stubs(best) - nodes * mean) <= max(_MEAN_TOLERANCE * nodes * mean, 1):
+    if abs(excess := stubs(best) - nodes * mean) <= max(MEAN_TOLERANCE * nodes * mean, 1):
         return _rounded(tail, tail.nodes_from(nodes, best))
     cure = "Lower max_degree (--max-degree), raise the exponent, or ask for a higher mean."
     raise bad_option(
@@ -86,6 +83,16 @@ def with_mean(nodes: int, exponent: float, mean: float, cut_off: float) -> Histo
         f"and degrees from 1 to {int(cut_off):,}; the nearest is {stubs(best) / nodes:.6g}. "
         + (cure if excess > 0 else "Raise max_degree (--max-degree)."),
     )
+
+
+def bracket(holds: Callable[[float], bool], low: float, high: float) -> list[float]:
+    """Return two close floats, between which `holds` turns false. It bisects on their bits."""
+    ends = np.array([low, high], np.float64).view(np.int64)
+    while (gap := ends[1] - ends[0]) > 2**12:
+        middle = ends[0] + gap // 2
+        ends[0 if holds(float(middle.view(np.float64))) else 1] = middle
+    floats: list[float] = ends.view(np.float64).tolist()
+    return floats
 
 
 def _tail(exponent: float, low: int, high: int, typical: float) -> _Tail:

@@ -13,9 +13,9 @@ from chunglu_dask.numerics import MANTISSA_BITS, exps, logs, ordered_sum
 from chunglu_dask.weights import discrete as whole
 from chunglu_dask.weights.checks import show
 from chunglu_dask.weights.containers import COARSE_BITS, Histogram, from_histogram
+from chunglu_dask.weights.discrete import MEAN_TOLERANCE, bracket
 
 _GRID_SHIFT = MANTISSA_BITS - COARSE_BITS
-_MEAN_TOLERANCE = 1e-3
 #: The lower end of a power law is sought down to this share of its mean.
 _LOWEST = 2.0**-100
 #: An exponent this little below 1 counts as 1, since rounding would blur its powers more.
@@ -141,7 +141,7 @@ def _uncapped_cut_off(law: Callable[[float], Histogram], cut_off: float) -> floa
     while True:
         weights = law(cut_off)
         root = math.sqrt(ordered_sum(weights.degrees * weights.counts))
-        if root <= cut_off * (1 + _MEAN_TOLERANCE):
+        if root <= cut_off * (1 + MEAN_TOLERANCE):
             return cut_off
         cut_off = root
 
@@ -149,21 +149,17 @@ def _uncapped_cut_off(law: Callable[[float], Histogram], cut_off: float) -> floa
 def _with_mean(nodes: int, exponent: float, mean: float, cut_off: float) -> Histogram:
     grid, log_midpoints = _grid(mean * _LOWEST, cut_off)
 
-    def counts_from(lower_end: int) -> Ints:
-        log_ends = logs(np.array([np.int64(lower_end).view(np.float64), cut_off]))
+    def counts_from(lower_end: float) -> Ints:
+        log_ends = logs(np.array([lower_end, cut_off]))
         return _counts(nodes, exponent - 1, log_midpoints, log_ends)
 
-    def error_from(lower_end: int) -> float:
+    def error_from(lower_end: float) -> float:
         return ordered_sum(grid * counts_from(lower_end)) / nodes / mean - 1
 
-    # Bisect on the float's bits, until the mean steps over the one asked for.
-    low, high = (int(bits) for bits in np.array([grid[-1], grid[0]]).view(np.int64))
-    while high - low > 2**12:
-        middle = (low + high) // 2
-        low, high = (middle, high) if error_from(middle) < 0 else (low, middle)
+    low, high = bracket(lambda lower_end: error_from(lower_end) < 0, grid[-1], grid[0])
     # Rather too heavy than too light: then the default cut-off really caps nothing.
     for lower_end in (high, low):
-        if abs(error_from(lower_end)) <= _MEAN_TOLERANCE:
+        if abs(error_from(lower_end)) <= MEAN_TOLERANCE:
             return from_histogram(grid, counts_from(lower_end))
     nearest = mean * (1 + min(error_from(low), error_from(high), key=abs))
     # With a flat tail the mean stays near the top, however low the lower end is.

@@ -10,6 +10,7 @@ import pyarrow as pa
 from chunglu_dask.api.inputs.attributes import carried_columns
 from chunglu_dask.api.inputs.sources import Arguments, beside_the_source
 from chunglu_dask.errors import InputError, one_of
+from chunglu_dask.models.catalog import flag
 from chunglu_dask.models.replica.options import ReplicaOptions
 from chunglu_dask.readers import (
     ColumnOptions,
@@ -50,8 +51,7 @@ def _node_table(
     if options.node_table is None:
         for name in _OF_THE_NODE_TABLE:
             if (value := getattr(options, name)) is not None and value is not False:
-                flag = name.replace("_", "-")
-                raise InputError(f"{name} (--{flag}) needs node_table (--node-table).")
+                raise InputError(f"{name} ({flag(name)}) needs node_table (--node-table).")
         return None
     own = _own_options(options.node_options)
     if options.node_sheet is not None:

@@ -210,9 +210,9 @@ def settle(job: Rewiring, runner: Runner) -> WindowTrial:
     least_stubs, edges, is_slow = _FIRST_LEAST_STUBS, job.num_edges, False
     while True:
         (trial := kept_connected(job, least_stubs)).require_room(runner)
-        with runner.tracking("Trying windows", _TRIAL_WINDOWS * edges, "switches") as meter:
-            if share := runner.map(partial(_kept_share, trial), [meter])[0]:
-                return WindowTrial(least_stubs, share)
+        work = partial(_kept_share, trial)
+        if share := runner.run_tracked(work, "Trying windows", _TRIAL_WINDOWS * edges, "switches"):
+            return WindowTrial(least_stubs, share)
         least_stubs *= _WIDENING
         if not is_slow and (is_slow := _LEAST_ROUNDS * edges * least_stubs > _SLOW_SEARCHES):
             warn(

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from chunglu_dask.arrays import Edges, Ints, TracedEdges
-from chunglu_dask.cluster.runner import Meter, Runner
+from chunglu_dask.cluster.runner import Meter, Runner, unmetered
 from chunglu_dask.errors import InputError
 from chunglu_dask.kernels.streams import Key, seed_key
 from chunglu_dask.memory import format_bytes, memory_limit, require_memory
@@ -198,11 +198,10 @@ def rewire(making: Making, runner: Runner) -> NodeTable:
     table = NodeTable(making.rows, count, mapped)
     table.require_visible(runner)
     if count + making.attempts <= _STEPS_AT_ONCE:  # not worth a task
-        _store(table, making.run(lambda attempts: None))
+        _store(table, making.run(unmetered))
         return table
-    with runner.tracking("Rewiring", making.attempts, "switches") as meter:
-        work: Callable[[Meter], Any] = partial(_run_into, table, making) if mapped else making.run
-        edges = runner.map(work, [meter])[0]
+    work: Callable[[Meter], Any] = partial(_run_into, table, making) if mapped else making.run
+    edges = runner.run_tracked(work, "Rewiring", making.attempts, "switches")
     if not mapped:
         _store(table, edges)
     return table

@@ -89,9 +89,8 @@ def _overall_rounds(mixed: Sequence, directed: bool, edges: int, runner: Runner)
     # Its seed is fixed, so the rounds follow from the degrees alone.
     trial = Rewiring(mixed, directed, 0, most_rounds(edges))
     trial.require_room(runner)
-    with runner.tracking("Finding the rounds", trial.rounds * edges, "switches") as meter:
-        needed: int = runner.map(partial(_needed_rounds, trial), [meter])[0]
-    return max(rounds, needed)
+    work, attempts = partial(_needed_rounds, trial), trial.rounds * edges
+    return max(rounds, runner.run_tracked(work, "Finding the rounds", attempts, "switches"))
 
 
 def _needed_rounds(trial: Rewiring, meter: Meter) -> int:

@@ -13,6 +13,7 @@ import numpy as np
 
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.errors import InputError
+from chunglu_dask.models.catalog import flag
 from chunglu_dask.models.common.sides import Sides
 from chunglu_dask.models.planted.options import DEFAULT_EXPONENT
 from chunglu_dask.models.planted.planting import Planting
@@ -201,7 +202,7 @@ def _spelled(changes: Changes) -> str:
     options = {name: value for name, value in changes.items() if name != MAX_DEGREE}
     said = ", ".join(f"{name}={value}" for name, value in options.items())
     if options and "sizes" not in options:  # which only Python has
-        flags = (f"--{name.replace('_', '-')} {value}" for name, value in options.items())
+        flags = (f"{flag(name)} {value}" for name, value in options.items())
         said += f" ({' '.join(flags)})"
     if MAX_DEGREE not in changes:
         return said

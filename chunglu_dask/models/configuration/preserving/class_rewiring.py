@@ -84,8 +84,8 @@ class ClassRewiring(Rewiring):
         first = _LEAST_ROUNDS // 2
         if self.source.what == RECIPROCITY:  # no link of a hub changes class before its gaps move
             first = max(_LEAST_ROUNDS // 4, min(modelled, most) // 4)
-        with runner.tracking("Finding the rounds", most * self.num_edges, "switches") as meter:
-            needed, slowest = runner.map(partial(_trial_run, trial, first), [meter])[0]
+        work = partial(_trial_run, trial, first)
+        needed, slowest = runner.run_tracked(work, "Finding the rounds", trial.attempts, "switches")
         needed = max(needed, modelled, _LEAST_ROUNDS, plain.cheap_rounds(self.num_edges))
         return plain.enough_for_both(needed, slowest, self.num_edges)
 
@@ -94,8 +94,8 @@ class ClassRewiring(Rewiring):
         if not self.num_edges:
             return
         self.require_room(runner)
-        with runner.tracking("Trying", 3 * self.rounds * self.num_edges, "switches") as meter:
-            share = runner.map(partial(_stuck_share, self), [meter])[0]
+        work = partial(_stuck_share, self)
+        share = runner.run_tracked(work, "Trying", 3 * self.attempts, "switches")
         if share > _MOSTLY_STUCK:
             coarser = "fewer communities, or " * (self.source.what == COMMUNITIES)
             warn(

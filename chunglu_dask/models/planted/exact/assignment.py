@@ -1,11 +1,12 @@
 """Giving each node its community and its inner degree, and making the edges between communities."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from chunglu_dask.arrays import Ints
-from chunglu_dask.cluster.runner import LocalRunner
+from chunglu_dask.cluster.runner import LocalRunner, unmetered
 from chunglu_dask.kernels.streams import seed_key
 from chunglu_dask.models.common.copies import copy_numbers
 from chunglu_dask.models.communities.ordering import Codes, by_group, heaviest_first
@@ -117,11 +118,10 @@ def _rounded(degrees: Codes, inside: int, seed: int) -> Codes:
 
 
 def _outer_edges(degrees: Codes, communities: Codes, seed: int) -> Ints | None:
-    counts, key, runner = np.bincount(degrees), seed_key(seed, "outer edges"), LocalRunner()
+    counts = np.bincount(degrees)
     if not has_simple_graph(found := np.flatnonzero(counts), counts[found]):
         return None
+    work = partial(wire, degrees, communities, seed_key(seed, "outer edges"))
     if (edges := int(found @ counts[found]) // 2) < _LEAST_TRACKED:
-        return wire(degrees, communities, key, lambda count: None)
-    with runner.tracking("Joining communities", edges) as meter:
-        made: list[Ints | None] = runner.map(lambda _: wire(degrees, communities, key, meter), [0])
-    return made[0]
+        return work(unmetered)
+    return LocalRunner().run_tracked(work, "Joining communities", edges)

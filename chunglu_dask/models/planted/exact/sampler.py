@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from chunglu_dask.arrays import Edges, Ints, run_starts
+from chunglu_dask.cluster.runner import unmetered
 from chunglu_dask.kernels.batches import look_up, put_smaller_first
 from chunglu_dask.kernels.streams import seed_key
 from chunglu_dask.memory import require_memory
@@ -106,13 +107,9 @@ class ExactSampler(Sampler):
         what = f"A community of {count:,} edges"
         require_memory(WIRING_BYTES * count, what, "Lower max_size (--max-size).")
         is_dense = 4 * count > len(degrees) * (len(degrees) - 1)
-        edges = None if is_dense else wire(degrees, NO_GROUPS, key, _unmetered)
+        edges = None if is_dense else wire(degrees, NO_GROUPS, key, unmetered)
         return self._constructed(numbers[0], degrees) if edges is None else edges
 
     def _constructed(self, number: int, degrees: Codes) -> Ints:
         seed = int(seed_key(self.seed, f"construction {number}").offset)
-        return Rewiring(as_sequence(degrees), False, seed, _ROUNDS).run(_unmetered)
-
-
-def _unmetered(count: int) -> None:
-    pass
+        return Rewiring(as_sequence(degrees), False, seed, _ROUNDS).run(unmetered)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from chunglu_dask.analysis.drawing.axes import new_figure
-from chunglu_dask.analysis.plots import BLUE, label_plainly
+from chunglu_dask.analysis.drawing.axes import BLUE, label_plainly, new_figure
 from chunglu_dask.arrays import Ints
 from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import UNDIRECTED

@@ -1,15 +1,15 @@
-"""Pictures of degrees and of plans."""
+"""Pictures of degrees, of plans and of tables."""
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from chunglu_dask.analysis.degree_laws import DegreeLaws, expected_degrees
 from chunglu_dask.analysis.degrees import DegreeHistogram
-from chunglu_dask.analysis.drawing.axes import new_figure
+from chunglu_dask.analysis.drawing.axes import BLUE, GREY, ORANGE, label_plainly, new_figure, panels
 from chunglu_dask.arrays import Floats
 from chunglu_dask.choices import CUTS, DIRECTED
 from chunglu_dask.cluster.runner import Runner
@@ -20,22 +20,19 @@ from chunglu_dask.partition import Partition
 from chunglu_dask.plurals import how_many
 
 _BINS_PER_DECADE, _LEAST_BINS = 6, 24
-#: A logarithmic axis has labels at these multiples of each power of ten, up to a ratio of its ends.
-_LABELLED_MULTIPLES = ((20, (1, 1.5, 2, 3, 5, 7)), (1000, (1, 2, 5)), (math.inf, (1,)))
 #: A plot of partitions has room for at least this many bars, and up to here labels each.
 _LEAST_BARS = 8
 #: More partitions than this are drawn as a line, not as bars.
 _MOST_BARS = 48
-BLUE, ORANGE, GREY = "#1f6fb4", "#e07b00", "#555555"
 
 
 def plot_degrees(
     model: AnyModel, generated: dict[str, DegreeHistogram], runner: Runner, ax: Any = None
 ) -> Any:
     """Draw requested, expected and generated degrees; a directed graph gets two panels."""
-    panels = {"out": [0], "in": [1]} if model.sides.kind == DIRECTED else {"all": [0, 1]}
-    axes = _axes(ax, len(panels), 5.2)
-    for panel, (mode, sides) in zip(axes, panels.items(), strict=True):
+    modes = {"out": [0], "in": [1]} if model.sides.kind == DIRECTED else {"all": [0, 1]}
+    axes = _axes(ax, len(modes), 5.2)
+    for panel, (mode, sides) in zip(axes, modes.items(), strict=True):
         _draw_degrees(panel, model, sides[: len(model.sides)], generated[mode], runner)
         panel.set_xlabel("degree" if mode == "all" else f"{mode}-degree")
     return axes[0].figure
@@ -65,6 +62,15 @@ def plot_costs(partitions: Sequence[Partition], scheme: str, ax: Any = None) -> 
     return ax.figure
 
 
+def plot_bars(values: Mapping[str, float], label: str, log: bool = False, ax: Any = None) -> Any:
+    """Draw a bar for each name."""
+    (ax,) = _axes(ax, 1, 1 + 0.24 * len(values))
+    ax.barh(range(len(values)), list(values.values()), log=log and any(values.values()), color=BLUE)
+    ax.set_yticks(range(len(values)), [f"{name:.60}" for name in values], parse_math=False)
+    ax.set(xlabel=label, ylim=(len(values) - 0.4, -0.6))
+    return ax.figure
+
+
 def imbalance(partitions: Sequence[Partition]) -> float:
     """Return the largest cost over the mean."""
     costs = [partition.cost for partition in partitions]
@@ -72,22 +78,8 @@ def imbalance(partitions: Sequence[Partition]) -> float:
 
 
 def _axes(given: Any, count: int, height: float) -> list[Any]:
-    if given is not None:
-        return list(np.ravel(given))
-    return list(np.ravel(new_figure(6.4 * count, height).subplots(1, count)))
-
-
-def label_plainly(axis: Any) -> None:
-    """Give a logarithmic axis short labels, and no more than there is room for."""
-    ticker, (low, high) = require("matplotlib.ticker", "plot"), axis.get_view_interval()
-    axis.set_minor_formatter(ticker.NullFormatter())
-    if (low >= 1e-4 and high <= 1e5) or high <= 1000 * low:  # else powers of ten are shorter
-        axis.set_major_formatter(ticker.StrMethodFormatter("{x:,.10g}"))
-        multiples = next(each for ratio, each in _LABELLED_MULTIPLES if high <= ratio * low)
-        is_narrow = high < 4 * low
-        axis.set_major_locator(
-            ticker.MaxNLocator(6) if is_narrow else ticker.LogLocator(subs=multiples)
-        )
+    made = new_figure(6.4 * count, height).subplots(1, count) if given is None else given
+    return panels(made, count)
 
 
 def _draw_degrees(

@@ -11,8 +11,16 @@ import numpy as np
 
 from chunglu_dask.analysis.compare.motifs import TRIADS, motif_edges
 from chunglu_dask.analysis.compare.statistic import Statistic, shown
-from chunglu_dask.analysis.drawing.axes import as_label, colour, new_figure, taking_turn
-from chunglu_dask.analysis.plots import BLUE, GREY, ORANGE
+from chunglu_dask.analysis.drawing.axes import (
+    BLUE,
+    GREY,
+    ORANGE,
+    as_label,
+    colour,
+    new_figure,
+    panels,
+    taking_turn,
+)
 from chunglu_dask.arrays import Floats
 from chunglu_dask.errors import InputError, require
 
@@ -64,18 +72,17 @@ def draw(
     result_name: str | None,
 ) -> Any:
     """Give each statistic a panel: one of `ax`, or of a new figure. `ours` tells which it is."""
-    axes = _new_axes(statistics, title) if ax is None else list(np.ravel(ax))
-    if len(axes) < len(statistics):
-        raise InputError(f"ax must have an axis for each of {len(statistics)} statistics.")
+    given = _new_axes(statistics, title) if ax is None else ax
+    axes = panels(given, len(statistics), "statistics")
     special = {"motifs": _draw_profile, "rich_club": _draw_rich_club}
-    for panel, (name, statistic) in zip(axes, statistics.items(), strict=False):
+    for panel, (name, statistic) in zip(axes, statistics.items(), strict=True):
         usual = _draw_histogram if statistic.index is None else _draw_vector
         with taking_turn(panel) as turn:
             if turn == 1:
                 _number_the_first(panel)
             look = _Look.of(turn, result_name)
             special.get(ours.get(name, ""), usual)(panel, name, statistic, look)
-    numbers = [a for a, each in zip(axes, statistics.values(), strict=False) if each.index is None]
+    numbers = [a for a, each in zip(axes, statistics.values(), strict=True) if each.index is None]
     if ax is None and numbers and result_name is None:
         legend = numbers[0].get_legend_handles_labels()
         axes[0].figure.legend(*legend, loc="outside lower center", ncols=2)

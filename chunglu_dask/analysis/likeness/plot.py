@@ -3,14 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
-from chunglu_dask.analysis.drawing.axes import as_label, colour, new_figure, taking_turn
+from chunglu_dask.analysis.drawing.axes import (
+    GREY,
+    as_label,
+    colour,
+    label_plainly,
+    new_figure,
+    panels,
+    taking_turn,
+)
 from chunglu_dask.analysis.likeness.curves import CORES, CURVES, DEGREES
 from chunglu_dask.analysis.likeness.degree_table import Curve
-from chunglu_dask.analysis.plots import GREY
 from chunglu_dask.choices import BIPARTITE
-from chunglu_dask.errors import InputError, require
 
 #: A broad pale line under a thin dark one, so that both show where they coincide.
 _STYLES = ({"linewidth": 4.5, "alpha": 0.55, "markersize": 7}, {"linewidth": 1.4, "markersize": 3})
@@ -21,15 +25,13 @@ _SIDE_NAMES |= {"left": ", left", "right": ", right"}
 
 def plot_curves(kind: str, graphs: Mapping[str, dict[str, dict[str, Curve]]], ax: Any) -> Any:
     """Draw two graphs, by their names, in four panels; return the Matplotlib figure."""
-    axes = list(np.ravel(new_figure(9.6, 7.2).subplots(2, 2) if ax is None else ax))
-    if len(axes) < len(CURVES):
-        raise InputError(f"ax must have an axis for each of {len(CURVES)} panels.")
-    degrees, clustering, neighbours, cores = axes[: len(CURVES)]
+    axes = panels(new_figure(9.6, 7.2).subplots(2, 2) if ax is None else ax, len(CURVES))
+    degrees, clustering, neighbours, cores = axes
     with taking_turn(degrees) as turn:
         names = _distinct([*graphs], degrees, turn)
         for number, (name, curves) in enumerate(zip(names, graphs.values(), strict=True)):
             style = {**_STYLES[number], "color": colour(2 * turn + number)}
-            for panel, curve in zip(axes, CURVES, strict=False):
+            for panel, curve in zip(axes, CURVES, strict=True):
                 is_tail = curve in (DEGREES, CORES)
                 shape = {"drawstyle": "steps-pre"} if is_tail else {"marker": "o"}
                 for (side, points), line in zip(curves[curve].items(), _SIDE_LINES, strict=False):
@@ -63,19 +65,12 @@ def _label(ax: Any, title: str, x: str, y: str, y_scale: str = "log") -> None:
     ax.set(title=title, xlabel=x, ylabel=y)
     if any(len(line.get_xdata()) for line in ax.lines):
         ax.set(xscale="log", yscale=y_scale)
-        _plain_numbers(ax.xaxis)
+        label_plainly(ax.xaxis)
         if y_scale == "linear":  # from just below 0, so that a line of zeros shows
             top = 1.08 * max(line.get_ydata().max(initial=0) for line in ax.lines) or 1
             ax.set_ylim(-0.03 * top, top)
     else:
         ax.set(xticks=[], yticks=[])
-
-
-def _plain_numbers(axis: Any) -> None:
-    """Label a log axis 20 and 1000, not with powers of ten."""
-    ticker = require("matplotlib.ticker", "plot")
-    axis.set_major_formatter(ticker.LogFormatter())
-    axis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(2, 0.5)))
 
 
 def _remark(ax: Any, text: str) -> None:

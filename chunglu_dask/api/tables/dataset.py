@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from chunglu_dask.analysis.pages import figures_table, report_page
-from chunglu_dask.analysis.table_plots import plot_bars
+from chunglu_dask.analysis.plots import plot_bars
 from chunglu_dask.analysis.verify import Verification
 from chunglu_dask.api.dataset import Dataset, Exported, fields_of
 from chunglu_dask.api.tables.results import TablePlan, link_rows, planned, table_rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from chunglu_dask.analysis.pages import aligned_table, figures_table
-from chunglu_dask.analysis.table_plots import plot_bars
+from chunglu_dask.analysis.plots import plot_bars
 from chunglu_dask.api.results import Described
 from chunglu_dask.memory import format_bytes
 from chunglu_dask.storage.manifest import Json, RunRecord

@@ -234,6 +234,8 @@ def test_a_cluster_is_idle_only_after_its_last_task_and_lets_a_client_leave_befo
         distributed.LocalCluster(protocol="tcp", **workers, **loopback) as cluster,
         distributed.Client(cluster.scheduler_address, set_as_default=False) as client,
     ):
+        # It stops by itself. Else the cluster would spend 30 s trying to tell it to.
+        cluster.shutdown_scheduler = False
         closing = threading.Thread(target=client.close)
         client.subscribe_topic(STOPPING_TOPIC, lambda event: closing.start())
         client.register_plugin(AnnounceStop(client.id))

@@ -31,6 +31,7 @@ from chunglu_dask.jobs.plan import expected_bytes, plan_partitions
 from chunglu_dask.jobs.write import Writing
 from chunglu_dask.memory import require_memory
 from chunglu_dask.models.interface import AnyModel
+from chunglu_dask.models.replica.options import REPLICA
 from chunglu_dask.partition import Partition
 from chunglu_dask.storage.location import Location, PathLike, StorageOptions
 from chunglu_dask.storage.parquet import WriteOptions
@@ -323,7 +324,8 @@ class RandomGraph(Described, convert.Convertible, OwnGraph):
         return graph
 
     def _as_input(self) -> MadeEdges:
-        return MadeEdges(self.kind, self._used_model)
+        copies_repeats = self._model.name == REPLICA.name and self._model.repeats
+        return MadeEdges(self.kind, self._used_model, copies_repeats)
 
     def _holding(self, model: AnyModel) -> Self:
         """Return a graph of this class for `model`, which differs from ours by its seed."""

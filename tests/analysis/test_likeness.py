@@ -100,6 +100,24 @@ def test_a_large_graph_has_them_exactly_or_within_their_errors(name, streamed):
     assert ("loops or repeats" in str(result)) == (name == "multigraph")
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_source_keeps_its_repeats_beside_a_replica_that_copies_them(kind, tmp_path):
+    (source := tmp_path / "rows.txt").write_text("0 1\n0 1\n1 2\n2 0\n2 2\n2 3\n0 1\n")
+    replica = cl.Replica(source, kind, repeats="keep", scale=5, seed=1)
+    for other in replica, replica.to_parquet(tmp_path / "replica"):
+        result = cl.likeness(source, other)
+        assert (result["edges"].original, result["edges"].other) == (7, 35)
+        assert result.degree_distance == 0
+        assert "dropped" not in str(result)
+
+
+def test_a_source_that_has_lost_its_repeats_beside_a_multigraph_says_so():
+    rows = [(0, 1), (0, 1), (1, 2)]
+    result = cl.likeness(rows, cl.ConfigurationModel.like(rows, repeats="keep", seed=1))
+    assert (result["edges"].original, result["edges"].other) == (2, 2)
+    assert "Those in the original were dropped when it was read." in result.notes
+
+
 ODD = {
     "tree": igraph.Graph.Tree(13, 3),
     "one edge": igraph.Graph([(0, 1)]),

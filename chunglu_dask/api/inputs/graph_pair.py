@@ -19,7 +19,7 @@ from chunglu_dask.analysis.passes import EdgeSource
 from chunglu_dask.analysis.verify import stored_edges
 from chunglu_dask.api.inputs.own_graphs import MadeEdges, OwnGraph, StoredEdges
 from chunglu_dask.arrays import Edges, Ints
-from chunglu_dask.choices import BIPARTITE, KINDS, UNDIRECTED
+from chunglu_dask.choices import BIPARTITE, KEEP, KINDS, UNDIRECTED
 from chunglu_dask.cluster.runner import LocalRunner, Runner
 from chunglu_dask.errors import InputError, one_of
 from chunglu_dask.jobs.files import require_sound_files
@@ -60,11 +60,15 @@ class GraphPair:
         """Measure both. `names` are those of `checked_names`."""
         names = names or checked_names(None)
         streams = {role: _streamed(each, self._kind, runner) for role, each in self._graphs.items()}
+        multigraphs = [role for role, stream in streams.items() if stream.is_multigraph]
         notes = [
             f"Any loops or repeats in {in_a_sentence(names[role])} count as edges, but make no "
             "wedges or triangles."
-            for role, stream in streams.items()
-            if stream.is_multigraph
+            for role in multigraphs
+        ] + [
+            f"Those in {in_a_sentence(names[role])} were dropped when it was read."
+            for role, graph in self._graphs.items()
+            if multigraphs and role not in multigraphs and isinstance(graph, SourceGraph)
         ]
         original, other = (
             _measured(self._graphs[role], streams[role], seed, distance_passes) for role in streams
@@ -75,9 +79,13 @@ class GraphPair:
 def _take_both(
     sources: dict[str, Any], kind: str | None, options: GraphOptions
 ) -> dict[str, AnyGraph]:
-    """Open or read both. One that leaves its kind open gets the other's."""
+    """Open or read both. One that leaves its kind open gets the other's.
+
+    Beside a replica that copies its source's loops and repeats, one that is read keeps its own.
+    """
     graphs = {role: _opened(source, options) for role, source in sources.items()}
     unread = [role for role, graph in graphs.items() if not isinstance(graph, AnyGraph)]
+    keeps_repeats = any(getattr(graph, "copies_repeats", False) for graph in graphs.values())
     for role in sorted(unread, key=lambda role: _is_read_once(sources[role])):
         default = next(iter(_declared_kinds(graphs)), None)
         graphs[role] = read_graph(sources[role], kind, default_kind=default, **options)
@@ -86,6 +94,8 @@ def _take_both(
             graphs[role] = _read_again(
                 sources[role], graphs[role], _declared_kinds(graphs), options
             )
+        if keeps_repeats:
+            graphs[role] = graphs[role].with_repeats(KEEP)
         logger.info("%s", graphs[role].reading)
     return graphs
 
@@ -161,7 +171,7 @@ def _streamed(graph: AnyGraph, kind: str, runner: Runner) -> StreamedGraph:
         pieces = np.array_split(graph.edges, graph.num_edges // (8 * BATCH_EDGES) + 1)
         numbering = Numbering(graph.kind, graph.side_sizes, None)
         source = EdgeSource(numbering, _batches, pieces, graph.num_edges)
-        runner, is_multigraph = LocalRunner(), False
+        runner, is_multigraph = LocalRunner(), graph.repeats == KEEP
     elif isinstance(graph, StoredEdges):
         require_sound_files(*graph, runner)
         source, recipe = stored_edges(graph.folder, graph.manifest), graph.manifest.recipe

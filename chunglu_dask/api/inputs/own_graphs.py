@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.models.interface import AnyModel
+from chunglu_dask.models.replica.options import REPLICA
 from chunglu_dask.storage.location import Location
 from chunglu_dask.storage.manifest import Manifest
 
@@ -20,6 +21,11 @@ class StoredEdges(NamedTuple):
     def kind(self) -> str:
         return self.manifest.recipe.kind
 
+    @property
+    def copies_repeats(self) -> bool:
+        """Whether it is a replica that has its source's loops and repeats."""
+        return self.manifest.recipe.model == REPLICA.name and self.manifest.recipe.repeats
+
 
 class MadeEdges(NamedTuple):
     """A random graph's."""
@@ -27,6 +33,8 @@ class MadeEdges(NamedTuple):
     kind: str
     #: Prepares the model, on the runner if that is still to do.
     model: Callable[[Runner], AnyModel]
+    #: As for `StoredEdges`.
+    copies_repeats: bool
 
 
 class OwnGraph(ABC):

@@ -1,6 +1,5 @@
 """An observed graph's statistics beside those of a null model."""
 
-import html
 import textwrap
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from chunglu_dask.analysis.compare import figures
 from chunglu_dask.analysis.compare.motifs import MOTIFS
 from chunglu_dask.analysis.compare.statistic import EXTRAS, FIGURES, Statistic, shown
-from chunglu_dask.analysis.pages import aligned_table
+from chunglu_dask.analysis.pages import aligned_table, figures_table
 from chunglu_dask.analysis.records import csv_text
 from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import DEGREES, TWO_SIDED
@@ -105,13 +104,9 @@ class Comparison:
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for table in self._tables()
-            for tag, row in (("td" if i else "th", row) for i, row in enumerate(table))
-        )
-        caption = html.escape(" ".join([f"{self._title}.", *self._notes()]))
-        return f"<table><caption>{caption}</caption>{rows}</table>"
+        *tables, last = self._tables() or [[]]
+        remarks = [f"{self._title}.", *self._notes()]
+        return "".join(figures_table(rows, []) for rows in tables) + figures_table(last, remarks)
 
     @property
     def _title(self) -> str:

@@ -85,9 +85,11 @@ def _axes(given: Any, count: int, height: float) -> list[Any]:
 def _draw_degrees(
     ax: Any, model: AnyModel, sides: list[int], generated: DegreeHistogram, runner: Runner
 ) -> None:
-    asked_for = (model.sides.sums()[side].bins.population for side in sides)
-    requested = Population(*map(np.concatenate, zip(*asked_for, strict=True)))
     expected = expected_degrees(model, sides, runner)
+    requested = Population(expected.means, expected.counts.astype(np.int64))
+    if model.weights_are_requested:
+        asked_for = (model.sides.sums()[side].bins.population for side in sides)
+        requested = Population(*map(np.concatenate, zip(*asked_for, strict=True)))
     edges = _bin_edges(np.concatenate([requested.weights, generated.degrees]), model.bounds.poisson)
     centres = np.sqrt((edges[:-1] + 0.5) * (edges[1:] - 0.5))
 
@@ -95,7 +97,9 @@ def _draw_degrees(
         ax.plot(centres, np.where(nodes >= 0.2, nodes / np.diff(edges), np.nan), **style)
 
     asked = np.histogram(requested.weights, edges, weights=requested.counts)[0]
-    draw(asked, label="requested", color=GREY, marker="s", markersize=8, fillstyle="none", ls="")
+    if model.weights_are_requested:
+        squares = {"marker": "s", "markersize": 8, "fillstyle": "none", "ls": ""}
+        draw(asked, label="requested", color=GREY, **squares)
     draw(expected.nodes_between(edges), label="expected from the model", color=ORANGE)
     made = np.histogram(generated.degrees, edges, weights=generated.counts)[0]
     draw(made, label="generated", color=BLUE, marker="o", markersize=4, ls="")

@@ -318,17 +318,22 @@ class Dataset(Summary, Convertible, OwnGraph):
 
     def _provenance(self) -> dict[str, object]:
         manifest, recipe = self._manifest, self._manifest.recipe
+        stated = recipe.to_json() | {"sides": None}
         return {
             **self._facts(),
             "input": "; ".join(source["origin"] or "an array" for source in manifest.inputs),
             "weights_digest": ", ".join(side.weights_digest for side in recipe.sides),
-            **{key: value for key, value in recipe.to_json().items() if key != "sides"},
+            **{key: _in_words(value) for key, value in stated.items() if value is not None},
             **{
                 key: getattr(manifest, key)
                 for key in ("created", "stream_version", "format_version")
             },
-            "libraries": ", ".join(" ".join(pair) for pair in manifest.libraries.items()),
+            "libraries": _in_words(manifest.libraries),
         }
+
+
+def _in_words(value: object) -> object:
+    return ", ".join(f"{k} {v}" for k, v in value.items()) if isinstance(value, dict) else value
 
 
 def _is_report(head: bytes) -> bool:

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -79,6 +79,9 @@ class Model(Producer[Prepared]):
 
     Functions that are returned for `Nodes` or edges travel to workers, so they pickle small.
     """
+
+    #: Whether its weights are degrees that the user asked for, and not only a step on the way.
+    weights_are_requested: ClassVar[bool] = True
 
     sides: Sides
     shuffle_ids: bool = False

@@ -77,3 +77,13 @@ def test_the_matrix_has_no_stripes_and_the_report_has_the_realised_mixing(plante
     dataset.report(tmp_path / "report.html")
     mixing = np.not_equal(*graph.communities()[graph.edges().T]).mean()
     assert f"The realised mixing is {mixing:.4f}" in (tmp_path / "report.html").read_text()
+
+
+def test_a_grown_replica_is_not_held_against_degrees_that_nobody_asked_for(tmp_path):
+    grown = cl.Replica(RINGS, scale=4, mean_degree=9, max_degree=25, seed=1)
+    dataset = grown.to_parquet(tmp_path / "grown")
+    (ax,) = dataset.plot_degrees().axes
+    assert ax.get_legend_handles_labels()[1] == ["expected from the model", "generated"]
+    assert not any("starves" in text.get_text() for text in ax.texts)
+    with pytest.raises(cl.InputError, match="an axis for each"):
+        dataset.plot_degrees([])

@@ -34,6 +34,8 @@ from chunglu_dask.storage.manifest import Json, Recipe
 class GrownModel(ReplicaModel):
     """A copy's weight is the degree that it has before repeated edges are dropped."""
 
+    weights_are_requested = False
+
     merging: Merging
 
     @classmethod
@@ -103,9 +105,6 @@ class GrownModel(ReplicaModel):
 
     def dropped_edges(self, num_edges: int) -> int | None:
         return None if self.repeats else self.sheets * len(self.source.edges) - num_edges
-
-    def why_hubs_starve(self) -> tuple[str, str]:
-        return "Dropping the repeats that merged sheets make", ""
 
     def footprint(self) -> Footprint:
         """Its rows go by the weights, as other models' do, and not by the source's rows."""

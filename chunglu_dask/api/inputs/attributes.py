@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from chunglu_dask.buffers import as_arrow
 from chunglu_dask.choices import BIPARTITE, SUM
-from chunglu_dask.errors import InputError, warn
+from chunglu_dask.errors import InputError, listed, warn
 from chunglu_dask.plurals import how_many
 from chunglu_dask.readers import SourceGraph
 from chunglu_dask.readers.attributes import Attributes
@@ -51,8 +51,8 @@ def carried_columns(
             cure = " For a file of further columns of the nodes, give node_table (--node-table)."
             raise InputError(
                 f"{graph.name}{', with the node table,' * has_table} has no attribute "
-                f"{name!r:.60}. Its nodes have: {_listed(of_nodes)}. Its edges have: "
-                f"{_listed(edges)}.{cure * (not has_table)}"
+                f"{name!r:.60}. Its nodes have: {listed(of_nodes)}. Its edges have: "
+                f"{listed(edges)}.{cure * (not has_table)}"
             )
     if node_table is not None:
         _doubt_node_table(graph, node_table, names)
@@ -74,11 +74,11 @@ def _doubt_node_table(graph: SourceGraph, node_table: Attributes, names: list[st
     if not (used := [name for name in names if name in node_table]):
         warn(
             "No column of the node table is carried, since attributes (--attributes) names none. "
-            f'Name some, or "{ALL}": {_listed(node_table)}.'
+            f'Name some, or "{ALL}": {listed(node_table)}.'
         )
     if hidden := [name for name in used if name in graph.node_attribute_names]:
         warn(
-            f"The nodes of {graph.name} have {_listed(hidden)} too, but the node table's values "
+            f"The nodes of {graph.name} have {listed(hidden)} too, but the node table's values "
             "are carried in their place. To carry both, rename the table's column."
         )
 
@@ -89,7 +89,7 @@ def _note_left_out(graph: SourceGraph, node_table: Attributes, carried: Collecti
         with contextlib.suppress(InputError):  # a fault in what is not carried is no reason to stop
             every = [*graph.node_attribute_names, *node_table, *graph.edge_attribute_names]
             if names := [name for name in dict.fromkeys(every) if name not in carried]:
-                logger.info("Not carried without --attributes: %s.", _listed(names))
+                logger.info("Not carried without --attributes: %s.", listed(names))
 
 
 def _named(attributes: Any, known: list[str]) -> list[str]:
@@ -107,10 +107,6 @@ def _named(attributes: Any, known: list[str]) -> list[str]:
     names = [declaration(n).name if isinstance(n, str) and n not in known else n for n in names]
     every = ([name] if name != ALL or ALL in known else known for name in names)
     return list(dict.fromkeys(name for some in every for name in some))
-
-
-def _listed(names: Collection[str]) -> str:
-    return f"{', '.join(map(repr, names)):.400}" or "none"
 
 
 def _edge_table(columns: dict[str, pa.Array]) -> pa.Table:

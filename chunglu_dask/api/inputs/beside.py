@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from chunglu_dask.api.inputs.attributes import carried_columns
 from chunglu_dask.api.inputs.sources import Arguments, beside_the_source
-from chunglu_dask.errors import InputError, one_of
+from chunglu_dask.errors import InputError, listed, one_of
 from chunglu_dask.models.catalog import flag
 from chunglu_dask.models.replica.options import ReplicaOptions
 from chunglu_dask.readers import (
@@ -87,5 +87,5 @@ def _require_text_columns(
         if not key.isdigit() and declaration(key).name.casefold() not in names:
             raise InputError(
                 f"text_columns (--text-columns) names {key!r:.60}, but the columns are: "
-                f"{', '.join(map(repr, dict.fromkeys(known))) or 'none':.400}."
+                f"{listed(dict.fromkeys(known))}."
             )

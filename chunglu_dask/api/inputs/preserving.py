@@ -23,7 +23,7 @@ from chunglu_dask.choices import (
     STRENGTHS,
     SUM,
 )
-from chunglu_dask.errors import InputError, bad_option, warn
+from chunglu_dask.errors import InputError, bad_option, listed, warn
 from chunglu_dask.models.common.sides import Sides
 from chunglu_dask.models.configuration.connected import components
 from chunglu_dask.models.configuration.model import (
@@ -77,10 +77,10 @@ def weighted_model(
 
 def _weights(source: "readers.SourceGraph") -> Any:
     if source.weight_name is None:
-        names = ", ".join(map(repr, source.edge_attribute_names)) or "none"
+        names = listed(source.edge_attribute_names)
         raise InputError(
             f'preserve="{STRENGTHS}" (--preserve {STRENGTHS}) needs weights, but the edges of '
-            f'{source.name} have no column "weight". They have: {names:.300}. Give one that name, '
+            f'{source.name} have no column "weight". They have: {names}. Give one that name, '
             f'or count each edge\'s rows with repeats="{SUM}" (--repeats {SUM}).'
         )
     # Only now, as it brings pyarrow.compute, which a graph from degrees does not need.

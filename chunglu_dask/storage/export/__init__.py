@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 
 from chunglu_dask.choices import EXPORT_FORMATS, GRAPH_FORMATS, NODE_FORMATS
-from chunglu_dask.errors import InputError, one_of, warn
+from chunglu_dask.errors import InputError, listed, one_of, warn
 from chunglu_dask.storage.export import adjacency, edge_lists, graphalytics, graphml, nodes
 from chunglu_dask.storage.export.request import Request
 from chunglu_dask.storage.export.text import CODECS
@@ -97,7 +97,7 @@ def _note_omissions(request: Request) -> None:
         return
     is_table = format == "edgelist" and request.separator
     if format in GRAPH_FORMATS and graph.edge_attributes and not is_table:
-        left_out = ", ".join(map(repr, graph.edge_attributes))
+        left_out = listed(graph.edge_attributes)
         warn(f"{target} leaves out the edges' {left_out}, which .csv, .tsv and .graphml hold.")
     if not request.labels and _has_labels(graph):
         cure = "Add --labels (labels=True) for" if format in _HOLD_LABELS else "vertices/ has"

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from chunglu_dask.arrays import Floats, Ints, run_starts
 from chunglu_dask.buffers import as_numpy, unchunked, without_dictionary
 from chunglu_dask.choices import KEEP
-from chunglu_dask.errors import InputError, warn
+from chunglu_dask.errors import InputError, listed, warn
 from chunglu_dask.numerics import exps, logs, ordered_sum
 from chunglu_dask.plurals import how_many
 from chunglu_dask.readers import SourceGraph
@@ -86,10 +86,9 @@ def _history(graph: SourceGraph, column: str) -> tuple[Ints, Ints | Floats]:
         warnings.filterwarnings("ignore", ".* lists every edge in both directions")
         rows = graph.with_repeats(KEEP)
     if column not in rows.edge_attribute_names:
-        known = ", ".join(map(repr, rows.edge_attribute_names)) or "none"
         raise InputError(
             f"growth (--growth) names the column {column!r:.60}, but the edges of {graph.name} "
-            f"have: {known:.300}. {_BY_HAND}"
+            f"have: {listed(rows.edge_attribute_names)}. {_BY_HAND}"
         )
     values = _as_numbers(rows.edge_attribute(column), f"The column {column!r} of {graph.name}")
     is_known = as_numpy(pc.invert(pc.is_null(values, nan_is_null=True)).cast(pa.int8())) > 0

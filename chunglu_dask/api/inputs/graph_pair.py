@@ -61,11 +61,11 @@ class GraphPair:
         names = names or checked_names(None)
         streams = {role: _streamed(each, self._kind, runner) for role, each in self._graphs.items()}
         multigraphs = [role for role, stream in streams.items() if stream.is_multigraph]
+        which = " and ".join(in_a_sentence(names[role]) for role in multigraphs)
         notes = [
-            f"Any loops or repeats in {in_a_sentence(names[role])} count as edges, but make no "
-            "wedges or triangles."
-            for role in multigraphs
-        ] + [
+            f"Any loops or repeats in {which} count as edges, but make no wedges or triangles."
+        ] * bool(multigraphs)
+        notes += [
             f"Those in {in_a_sentence(names[role])} were dropped when it was read."
             for role, graph in self._graphs.items()
             if multigraphs and role not in multigraphs and isinstance(graph, SourceGraph)

@@ -203,3 +203,9 @@ def test_a_sum_is_exact_or_refused(weights, expected):
         with warnings.catch_warnings(action="ignore"):
             ((*_, total),) = listed(graph)
         assert (total, type(total)) == (expected, type(expected))
+
+
+def test_loops_alone_are_no_edges_unless_they_are_kept():
+    assert read_graph([(1, 1), (2, 2), (1, 1)], repeats="keep").num_edges == 3
+    with pytest.warns(UserWarning, match="2 nodes but no edges"):
+        read_graph([(1, 1), (2, 2), (1, 1)], repeats="sum")

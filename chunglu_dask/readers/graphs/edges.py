@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from chunglu_dask.arrays import Floats, Ints
 from chunglu_dask.buffers import TEXT, as_arrow
-from chunglu_dask.errors import InputError, warn
+from chunglu_dask.errors import InputError
 from chunglu_dask.memory import require_memory
 from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import join, take
@@ -165,11 +165,6 @@ def counted_graph(
     nodes = how_many(len(first), "node")
     if kind == "bipartite":
         nodes = f"{len(first):,} + {len(second):,} nodes"
-    if not count.edges:
-        warn(
-            f"{name} has {nodes} but no edges, when read as {form}. If it should have "
-            "some, check that it is whole, and that it is meant to be read so."
-        )
     dropped = (
         f"{how_many(count.loops, 'loop')}, {how_many(count.repeats, 'repeat')} and "
         f"{how_many(count.mirrored, 'mirrored row')}"

@@ -12,7 +12,7 @@ from chunglu_dask.readers.graphs.edge_lists.rows import table_rows
 from chunglu_dask.readers.graphs.edges import graph_of
 from chunglu_dask.readers.graphs.listed_edges import Listing
 from chunglu_dask.readers.graphs.source_graph import SourceGraph
-from chunglu_dask.readers.options import GraphOptions, check_options
+from chunglu_dask.readers.options import GraphOptions, ReadSettings, check_options
 from chunglu_dask.readers.source import open_source
 
 
@@ -21,6 +21,7 @@ def read_graph(
     kind: str | None = None,
     *,
     default_kind: str | None = None,
+    repeats: str | None = None,
     **options: Unpack[GraphOptions],
 ) -> SourceGraph:
     """Return the graph of a file or an object. One that has been read is returned as it is.
@@ -28,10 +29,20 @@ def read_graph(
     `source` is a file in one of `FORMATS`, a dataset of this package, a NetworkX, igraph or
     NetworKit graph, a matrix, or edges as a data frame, an array or a collection of pairs.
     It is of `kind`, or of the kind that it declares, or of `default_kind`, or else undirected.
-    Loops, repeats and mirrored rows are dropped and counted.
+    Loops, repeats and mirrored rows are dropped and counted, unless `repeats` says otherwise:
+    see `SourceGraph.with_repeats`.
     """
     settings = check_options(options, kind=kind, default_kind=default_kind)
     one_of("--format", settings.format or "text", FORMAT_NAMES)
+    graph = _simple_graph(source, settings)
+    graph = graph.with_repeats(repeats) if repeats else graph
+    if graph is not source:
+        graph.warn_if_empty()
+    return graph
+
+
+def _simple_graph(source: Any, settings: ReadSettings) -> SourceGraph:
+    kind = settings.kind
     if isinstance(source, SourceGraph):
         if kind not in (None, source.kind):
             raise InputError(f"kind is {kind!r}, but {source.name} was read as {source.kind}.")

@@ -57,24 +57,21 @@ class RowsByEdge:
         return found.rows[run_starts(found.keys)]
 
     @cached_property
-    def every_row(self) -> tuple[EdgeRows, int]:
-        """The rows that are edges in their own right, and the number of their mirror images."""
+    def every_row(self) -> tuple[EdgeRows, int, bool]:
+        """The rows that are edges in their own right, and the number of their mirror images.
+
+        Last comes whether the source gives each edge from both ends, and both rows count.
+        """
         (found, is_turned), listing = self._sorted, self.listed.listing
         if self.kind != UNDIRECTED or not is_turned.any():
-            return found, 0
+            return found, 0, False
         weights = None
         with suppress(InputError):  # which whoever asks for the weights will get
             weights = self._weights[0] if self._weights else None
         is_image, are_all = mirror_images(found, is_turned, weights)
         if listing == Listing.BY_NODE or (listing == Listing.AS_MATRIX and are_all):
-            return found.only(~is_image), int(is_image.sum())
-        if are_all:
-            warn(
-                f"{self.name} lists every edge in both directions, and each row counts, so each "
-                "edge counts twice. If its two rows are one edge, leave out repeats (--repeats), "
-                'or remove one. If they are two arcs, give kind="directed" (--kind directed).'
-            )
-        return found, 0
+            return found.only(~is_image), int(is_image.sum()), False
+        return found, 0, bool(are_all)
 
     @cached_property
     def summed_weights(self) -> pa.Array:

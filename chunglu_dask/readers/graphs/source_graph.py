@@ -1,6 +1,6 @@
 """A graph that has been read: what a model is made like."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,14 +15,11 @@ from chunglu_dask.memory import require_memory
 from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import join, take
 from chunglu_dask.readers.attributes import NO_ATTRIBUTES, Attributes, as_array, as_objects
-from chunglu_dask.readers.graphs.edge_weights import (
-    WEIGHT,
-    weight_among,
-)
-from chunglu_dask.readers.graphs.listed_edges import (
-    EdgeRows,
-)
+from chunglu_dask.readers.graphs.edge_weights import WEIGHT, weight_among
+from chunglu_dask.readers.graphs.listed_edges import EdgeRows
 from chunglu_dask.readers.graphs.repeats import RowsByEdge
+from chunglu_dask.readers.names import declaration
+from chunglu_dask.readers.options import ColumnKey
 from chunglu_dask.readers.source import reading_faults
 from chunglu_dask.weights.columns import MemoryColumn
 from chunglu_dask.weights.containers import PerNode, Weights
@@ -163,19 +160,26 @@ class SourceGraph:
         chosen = rows.every_row[0].rows if self.repeats == KEEP else rows.first_rows
         return take(rows.column(name), chosen)
 
-    def with_repeats(self, how: str) -> "SourceGraph":
+    def with_repeats(self, how: str, quiet: bool = False) -> "SourceGraph":
         """Return the graph in which rows that give an edge again are treated in another way.
 
         With "drop" an edge is its first row. With "sum" its weight is that of all its rows, or
         their number. With "keep" each row is an edge, a loop too, and equal ones are in the
         source's order. A format that gives an undirected edge at both ends has one row for it.
+        `quiet` is for a caller that merges an edge's rows itself.
         """
         if one_of("repeats (--repeats)", how, SOURCE_REPEATS) == self.repeats:
             return self
         simple = self._simple or self
         if how == DROP:
             return simple
-        listed, images = self._rows.every_row
+        listed, images, counts_twice = self._rows.every_row
+        if counts_twice and not quiet:
+            warn(
+                f"{self.name} lists every edge in both directions, and each row counts, so each "
+                "edge counts twice. If its two rows are one edge, leave out repeats (--repeats), "
+                'or remove one. If they are two arcs, give kind="directed" (--kind directed).'
+            )
         proper = len(self._rows.without_loops(listed).rows)
         loops = how_many(len(listed.rows) - proper, "loop")
         repeats = how_many(proper - simple.num_edges, "repeat")
@@ -190,6 +194,27 @@ class SourceGraph:
         return replace(
             graph, _reading=simple._reading._replace(rows=told), repeats=how, _simple=simple
         )
+
+    def warn_if_empty(self) -> None:
+        """A graph with no edges has more likely been misread than meant."""
+        if not self.num_edges:
+            warn(
+                f"{self.name} is read as {self._reading.form} but no edges. If it should have "
+                "some, check that it is whole, and that it is meant to be read so."
+            )
+
+    def require_text_columns(self, keys: Sequence[ColumnKey], others: Sequence[str] = ()) -> None:
+        """Refuse a name that is neither a column's nor among `others`: it was mistyped."""
+        if not keys:
+            return
+        known = [*self.end_names, *self.edge_attribute_names, *self.node_attribute_names, *others]
+        names = {declaration(name).name.casefold() for name in known}
+        for key in map(str, keys):
+            if not key.isdigit() and declaration(key).name.casefold() not in names:
+                raise InputError(
+                    f"text_columns (--text-columns) names {key!r:.60}, but the columns are: "
+                    f"{', '.join(map(repr, dict.fromkeys(known))) or 'none':.400}."
+                )
 
     def _of_rows(self, listed: EdgeRows) -> "SourceGraph":
         first, second = listed.ends

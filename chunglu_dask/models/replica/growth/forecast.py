@@ -4,7 +4,6 @@ In real graphs both grow as powers of the number of nodes (Leskovec, Kleinberg a
 """
 
 import bisect
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -82,9 +81,7 @@ class Growth(NamedTuple):
 
 def _history(graph: SourceGraph, column: str) -> tuple[Ints, Ints | Floats]:
     """Return the edges in the order that they came, and when: with the earliest of their rows."""
-    with warnings.catch_warnings():  # rows are merged below, so none counts twice
-        warnings.filterwarnings("ignore", ".* lists every edge in both directions")
-        rows = graph.with_repeats(KEEP)
+    rows = graph.with_repeats(KEEP, quiet=True)  # they are merged below, so none counts twice
     if column not in rows.edge_attribute_names:
         raise InputError(
             f"growth (--growth) names the column {column!r:.60}, but the edges of {graph.name} "

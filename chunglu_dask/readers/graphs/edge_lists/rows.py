@@ -209,16 +209,9 @@ def _first_columns(table: Table, is_konect: bool) -> tuple[int, int]:
 
 def _suggested_ends(table: Table) -> Sequence[int] | None:
     """Return the only two columns that are named as ids, or else two that plainly share them."""
-    if (
-        len(
-            named := [
-                i
-                for i, name in enumerate(table.names or [])
-                if has_id_mark(name) and plain(name) != "id"
-            ]
-        )
-        == 2
-    ):
+    titles = enumerate(table.names or [])
+    named = [i for i, name in titles if has_id_mark(name) and plain(name) != "id"]
+    if len(named) == 2:
         return named
     best = (sample := ColumnSample(table)).best()
     return best if best and sample.may_suggest(best) else None

@@ -34,6 +34,11 @@ def is_number(kind: pa.DataType) -> bool:
     )
 
 
+def is_text(kind: pa.DataType) -> bool:
+    """Whether values of this type are text."""
+    return kind in (pa.string(), TEXT)
+
+
 def matches(texts: pa.Array, pattern: str) -> NDArray[np.bool_]:
     """Return which of `texts` are `pattern` from end to end."""
     return numpy_view(pc.match_substring_regex(texts, f"^(?:{pattern})$"))

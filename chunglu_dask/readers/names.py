@@ -8,6 +8,8 @@ from typing import NamedTuple
 DEGREE_NAMES = ("degree", "degrees", "deg", "weight", "weights", "k", "w", "d", "xvalue", "x")
 COUNT_NAMES = ("count", "counts", "nodes", "frequency", "freq", "n", "nk", "number", "num", "cnt")
 ID_NAMES = ("id", "node", "nodeid", "vertex", "name", "label", "key", "user", "index")
+#: What a spreadsheet's last row is called if it adds up the others.
+TOTAL_NAMES = ("total", "totals", "sum", "grandtotal", "summe", "gesamt", "all")
 
 #: Whether a node of a bipartite graph is on the right, by what its attribute says.
 SIDES = {"0": False, "0.0": False, "false": False, "left": False}

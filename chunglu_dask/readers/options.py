@@ -80,6 +80,8 @@ class ReadSettings:
     kind: str | None = None
     #: The kind if neither `kind` nor the source gives one.
     default_kind: str | None = None
+    #: Names that the header is known to have, which show where it is and what parts its cells.
+    known_titles: Sequence[str] = ()
 
     @property
     def given(self) -> set[str]:

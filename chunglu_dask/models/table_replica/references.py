@@ -12,6 +12,8 @@ from chunglu_dask.errors import InputError, warn
 from chunglu_dask.graphs.adjacency import Numbers
 from chunglu_dask.models.table_replica.options import DROP, KEEP
 from chunglu_dask.models.table_replica.renaming import Step, family
+from chunglu_dask.readers.arrow import is_text, join, take
+from chunglu_dask.readers.databases.spellings import as_keys, look_alike
 from chunglu_dask.storage.tables.schema import Reference, TableSchema
 
 #: In place of a row's number: the reference is null, or it is to no row.
@@ -57,7 +59,8 @@ def add_implied_tables(rows: Rows, schemas: Schemas) -> None:
             else pa.string()
         )
         try:
-            keys = pa.concat_arrays([each.cast(kind) for each in filled]).unique()
+            texts = join([each for each in filled if is_text(each.type)])
+            keys = pa.concat_arrays([as_keys(each, texts, kind) for each in filled]).unique()
             rows[name] = pa.table({schemas[name].key[0]: keys.take(pc.sort_indices(bare(keys)))})
         except _CAST_FAULTS as error:
             places = ", ".join(map(".".join, referring[name]))
@@ -85,10 +88,11 @@ def align_types(rows: Rows, schemas: Schemas) -> None:
         for column, target in schema.references.items():
             values = without_nan(unchunked(rows[name][column]))
             root = root_of(schemas, Reference(name, column))
-            kind = rows[root.table].schema.field(root.column).type
-            if family(values.type) != family(kind) or pa.types.is_null(values.type):
-                values = _converted(values, kind, f"{name}.{column}", target)
+            keys = unchunked(rows[root.table][root.column])
+            if family(values.type) != family(keys.type) or pa.types.is_null(values.type):
+                values = _converted(values, keys, f"{name}.{column}", target)
                 if values.null_count < len(values):
+                    kind = _named(keys.type)
                     warn(f"{name}.{column} becomes {kind}, as {target.table}.{target.column} is.")
             place = rows[name].column_names.index(column)
             field = rows[name].field(place).with_type(values.type)
@@ -129,15 +133,21 @@ def _unconvertible(values: pa.Array, kind: pa.DataType) -> list[pa.Array]:
     return []
 
 
-def _converted(values: pa.Array, kind: pa.DataType, place: str, target: Reference) -> pa.Array:
+def _named(kind: pa.DataType) -> str:
+    return "text" if is_text(kind) else str(kind)
+
+
+def _converted(values: pa.Array, keys: pa.Array, place: str, target: Reference) -> pa.Array:
+    kind = keys.type
     if values.null_count == len(values):
         return pa.nulls(len(values), kind)
     try:
-        return values.cast(kind)
+        return as_keys(values, keys, kind)
     except _CAST_FAULTS as error:
         raise InputError(
-            f"{place} is {values.type}, but refers to {target.table}.{target.column}, which is "
-            f"{kind}: {error!s:.200}. Give both one type; in a schema, text_columns keeps text."
+            f"{place} is {_named(values.type)}, but refers to {target.table}.{target.column}, "
+            f"which is {_named(kind)}: {error!s:.200}. Give both one type; in a schema, "
+            "text_columns keeps text."
             + ' Or drop such rows with --dangling drop (dangling="drop").'
             * (family(kind) is Step and isinstance(error, pa.ArrowInvalid))
         ) from None
@@ -164,7 +174,7 @@ def _rows_referred_to(values: pa.Array, keys: pa.Array, place: str, target: Refe
     if len(keys) == keys.null_count:
         found = np.full(len(values), DANGLES, np.int32)
     else:
-        wanted = bare(_converted(values, keys.type, place, target))
+        wanted = bare(_converted(values, keys, place, target))
         places = pc.index_in(wanted, bare(keys), skip_nulls=True)
         found = np.where(numpy_view(places.is_valid()), numpy_view(places), np.int32(DANGLES))
     found[numpy_view(values.is_null())] = NULL
@@ -193,11 +203,21 @@ def _targets(name: str, rows: Rows, schema: TableSchema) -> dict[str, Numbers]:
     for column, target in schema.references.items():
         values, keys = unchunked(rows[name][column]), unchunked(rows[target.table][target.column])
         found = targets[column] = _rows_referred_to(values, keys, f"{name}.{column}", target)
-        if schema.dangling not in (DROP, KEEP) and len(lost := np.flatnonzero(found == DANGLES)):
+        if schema.dangling == KEEP or not len(lost := np.flatnonzero(found == DANGLES)):
+            continue
+        alike = ""
+        if pair := look_alike(take(values, lost), keys):
+            alike = (
+                f" {name}.{column} has {pair[0]!a:.80} where {target.table} has {pair[1]!a:.80}: "
+                "if those are one key, spell them alike."
+            )
+        if schema.dangling != DROP:
             more = f", as do {len(lost) - 1:,} more" * (len(lost) > 1)
             raise InputError(
                 f"{name}.{column} is {values[int(lost[0])].as_py()!r:.80} in row {lost[0] + 1:,}, "
-                f"which refers to no row of {target.table}{more}. Drop such rows with --dangling "
-                'drop (dangling="drop"), or keep the value with --dangling keep.'
+                f"which refers to no row of {target.table}{more}.{alike} Drop such rows with "
+                '--dangling drop (dangling="drop"), or keep the value with --dangling keep.'
             )
+        if alike:
+            warn(f"Rows of {name} are dropped, but{alike}")
     return targets

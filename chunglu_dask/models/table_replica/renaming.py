@@ -12,7 +12,7 @@ from pyarrow import types
 from chunglu_dask.arrays import Ints
 from chunglu_dask.buffers import TEXT, as_arrow, numpy_view
 from chunglu_dask.errors import InputError
-from chunglu_dask.readers.arrow import is_number, matches, text_array
+from chunglu_dask.readers.arrow import is_number, is_text, matches, text_array
 
 _UUID_BYTES = 16
 #: Enough for the largest scale.
@@ -36,7 +36,7 @@ class Renaming(ABC):
 
 @dataclass(frozen=True)
 class Step(Renaming):
-    """Whole numbers gain a multiple of a power of ten."""
+    """Whole numbers gain a multiple of `step`."""
 
     step: int
 
@@ -60,7 +60,7 @@ class Suffix(Renaming):
     mark: str
 
     def apply(self, values: pa.Array, copies: Ints) -> pa.Array:
-        kind = TEXT if values.type in (pa.string(), TEXT) else pa.large_binary()
+        kind = TEXT if is_text(values.type) else pa.large_binary()
         mark, nothing = text_array([self.mark, ""]).cast(kind)
         numbers = as_arrow(copies.ravel()).cast(TEXT).cast(kind)
         suffixes = pc.binary_join_element_wise(mark, numbers, nothing)
@@ -142,20 +142,20 @@ def choose_renaming(columns: Mapping[str, pa.Array], scale: int) -> Renaming:
 
 def _step(columns: Mapping[str, pa.Array], scale: int) -> Step:
     bounds = {name: _bounds(name, values) for name, values in columns.items() if len(values)}
-    span = max((high for _, high in bounds.values()), default=0) - min(
-        [0, *(low for low, _ in bounds.values())]
+    lows, highs = zip(*bounds.values(), strict=True)
+    room = {name: _largest(columns[name].type) - max(high, 0) for name, (_, high) in bounds.items()}
+    name = min(room, key=room.__getitem__)
+    # A power of ten leaves the source's digits to be seen. The range itself needs the least room.
+    for step in (10 ** len(str(max(highs) - min(0, *lows))), max(highs) - min(lows) + 1):
+        if (most := room[name] // step + 1) >= scale:
+            return Step(step)
+    kind, high = columns[name].type, bounds[name][1]
+    cure = "Make it text" if kind.bit_width >= 64 else "Make it a 64-bit integer, or text"
+    raise InputError(
+        f"{name} would overflow: its {high} would become {high + (scale - 1) * step} in the last "
+        f"copy, but keys of its type, {kind}, go up to {_largest(kind)}. {cure}; or take a scale "
+        f"of at most {max(most, 1):,}."
     )
-    step = 10 ** len(str(span))
-    for name, (_, high) in bounds.items():
-        kind = columns[name].type
-        if (most := (_largest(kind) - max(high, 0)) // step + 1) < scale:
-            cure = "Make it text" if kind.bit_width >= 64 else "Make it a 64-bit integer, or text"
-            raise InputError(
-                f"{name} would overflow: its {high} would become {high + (scale - 1) * step} in "
-                f"the last copy, but keys of its type, {kind}, go up to {_largest(kind)}. {cure}; "
-                f"or take a scale of at most {max(most, 1):,}."
-            )
-    return Step(step)
 
 
 def _bounds(name: str, values: pa.Array) -> tuple[int, int]:

@@ -51,8 +51,8 @@ def _is_margin(table: Table, column: int) -> bool:
         return False
     if table.kinds[column] != "empty":
         return table.kinds[column] == "number" and (column == 0 or column in table.index)
-    cells = textual(table.read([column]).columns[0])
-    return cells is not None and bool(is_empty(cells).all())
+    batches = (textual(cells) for (cells,), _ in table.batches([column]))
+    return all(cells is not None and is_empty(cells).all() for cells in batches)
 
 
 def named_as_text(table: Table, named: Mapping[str, int], keys: Collection[ColumnKey]) -> set[str]:

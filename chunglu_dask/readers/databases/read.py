@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.databases.duck import read_duckdb
-from chunglu_dask.readers.databases.schema import read_schema
+from chunglu_dask.readers.databases.schema import SINGLE_QUOTES, read_schema
 from chunglu_dask.readers.databases.sqlite import read_sqlite
 from chunglu_dask.readers.options import ReadSettings
 from chunglu_dask.readers.source import Source, open_source
@@ -50,7 +50,7 @@ def read_database(source: Any, storage_options: StorageOptions, scratch: str | N
         if start == b"SQLite format 3\0" or start[8:12] == b"DUCK":
             read = read_sqlite if start.startswith(b"SQLite") else read_duckdb
             return Database(_from_local_file(read, file, scratch), origin)
-        schema = _parsed(Text(file, None).whole().removeprefix("\ufeff"), file.name)
+        schema = _parsed(Text(file, None).whole(), file.name)
     folder = Location.of(source, storage_options).parent if file.location else None
     return Database(read_schema(schema, file.name, folder, storage_options), origin)
 
@@ -68,5 +68,5 @@ def _parsed(text: str, name: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        hint = " Put a path with backslashes in single quotes." * bool(_ESCAPED.search(text))
+        hint = f" {SINGLE_QUOTES}" * bool(_ESCAPED.search(text))
         raise InputError(f"{name} must be {_WANTED}. As TOML: {error}.{hint}") from None

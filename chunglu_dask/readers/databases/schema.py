@@ -2,16 +2,23 @@
 
 import difflib
 import os
-from collections.abc import Collection, Mapping
+import re
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 
 from chunglu_dask import readers
 from chunglu_dask.errors import MAX_NODES, InputError, whole_number
+from chunglu_dask.readers.databases.advice import said_of
 from chunglu_dask.readers.options import FileOptions
 from chunglu_dask.storage.location import Location, StorageOptions
-from chunglu_dask.storage.tables.schema import DeclaredTable, Reference, TableSchema
+from chunglu_dask.storage.tables.schema import (
+    DeclaredTable,
+    Reference,
+    TableSchema,
+    referred_columns,
+)
 
 _READING = (
     "names",
@@ -19,6 +26,7 @@ _READING = (
     *(key for key in FileOptions.__annotations__ if key != "missing"),
 )
 _KEYS = ("file", "key", "references", "unique", "scale", "dangling", *_READING)
+SINGLE_QUOTES = "Put a path with backslashes in single quotes."
 SEVERAL_COLUMNS = (
     "A reference of several columns is not supported. Give the table that it refers to a key of "
     "one column, and refer to that."
@@ -46,10 +54,15 @@ def read_schema(
     schemas = {
         table: _declared(entry, f"In {name}, {table}", schema) for table, entry in schema.items()
     }
-    return {
-        table: DeclaredTable(schemas[table], _rows(table, entry, folder, storage_options))
-        for table, entry in schema.items()
-    }
+    tables, referred = {}, referred_columns(schemas)
+    for table, declared in schemas.items():
+        keys = [*declared.key, *declared.references]
+        keys += [column for target, column in referred if target == table and column]
+        with said_of(table):
+            tables[table] = DeclaredTable(
+                declared, _rows(schema[table], keys, folder, storage_options)
+            )
+    return tables
 
 
 def _declared(entry: Mapping[str, Any], place: str, tables: Collection[str]) -> TableSchema:
@@ -114,7 +127,10 @@ def split_column(text: str, tables: Collection[str]) -> Reference | None:
 
 
 def _rows(
-    table: str, entry: Mapping[str, Any], folder: Location | None, storage_options: StorageOptions
+    entry: Mapping[str, Any],
+    keys: Sequence[str],
+    folder: Location | None,
+    storage_options: StorageOptions,
 ) -> pa.Table | None:
     if (file := entry.get("file")) is None:
         return None
@@ -123,14 +139,19 @@ def _rows(
         file = _beside(folder, os.fspath(file))
         if "://" in file:
             options.setdefault("storage_options", storage_options)
-    try:
-        return readers.read_table(file, **options)
-    except InputError as error:
-        raise InputError(f"The table {table}: {error}") from None
+    return readers.read_table(file, keys=keys, **options)
 
 
 def _beside(folder: Location | None, path: str) -> str:
+    """Find a file as Windows would, if it is not there as written: by backslashes, in any case."""
+    if re.search(r"[\0-\x1f]", path):  # what "data\tags.csv" becomes
+        raise InputError(f"its file {path!r:.200} has a control character. {SINGLE_QUOTES}")
     if folder is None or "://" in path or os.path.isabs(os.path.expanduser(path)):
         return path
-    is_from_windows = "\\" in path and not (folder / path).exists()
-    return (folder / (path.replace("\\", "/") if is_from_windows else path)).url
+    if (folder / path).exists():
+        return (folder / path).url
+    for step in re.split(r"[\\/]+", path):
+        names = [] if (folder / step).exists() else folder.names()
+        alike = [name for name in names if name.casefold() == step.casefold()]
+        folder /= alike[0] if len(alike) == 1 else step
+    return folder.url

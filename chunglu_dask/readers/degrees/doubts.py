@@ -12,12 +12,11 @@ from chunglu_dask.buffers import numpy_view
 from chunglu_dask.errors import warn
 from chunglu_dask.readers.doubts import ROWS_FOR_A_PATTERN, Doubt, Finding
 from chunglu_dask.readers.labels import as_integers
-from chunglu_dask.readers.names import endpoint_columns, konect_kind, plain
+from chunglu_dask.readers.names import TOTAL_NAMES, endpoint_columns, konect_kind, plain
 from chunglu_dask.readers.tables.numerals import to_floats
 from chunglu_dask.readers.tables.table import Table
 from chunglu_dask.weights.checks import Where, as_weights
 
-_TOTALS = ("total", "totals", "sum", "grandtotal", "summe", "gesamt", "all")
 _MEANS = ("average", "mean", "avg", "mittelwert")
 #: Numbered values that rise and then fall may be a histogram's counts, but only in fewer rows than
 #: this. A longer table is taken for one of nodes.
@@ -41,9 +40,9 @@ class Numbers(NamedTuple):
 def ends_with_summary(titles: pa.Array, values: Floats, where: Where) -> bool:
     """Whether the last row is called, and is, the total or the mean of the others. Warn if so."""
     title = plain(str(titles[-1].as_py()))
-    if len(values) < 2 or title not in (*_TOTALS, *_MEANS):
+    if len(values) < 2 or title not in (*TOTAL_NAMES, *_MEANS):
         return False
-    if title in _TOTALS:
+    if title in TOTAL_NAMES:
         what, agrees = "total", np.isclose(values[-1], values[:-1].sum(), 1e-3)
     else:  # perhaps rounded to a whole number
         what, agrees = "mean", abs(values[-1] - values[:-1].mean()) <= 0.5

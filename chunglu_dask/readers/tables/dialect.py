@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from itertools import combinations, zip_longest
 from typing import NamedTuple
 
@@ -11,7 +12,13 @@ from chunglu_dask.errors import InputError, warn
 from chunglu_dask.readers.names import endpoint_columns, is_numbered_pair, role
 from chunglu_dask.readers.options import SPACES, ReadSettings
 from chunglu_dask.readers.tables.decoding import Text
-from chunglu_dask.readers.tables.header import Row, TableHead, find_layout, usual_length
+from chunglu_dask.readers.tables.header import (
+    Row,
+    TableHead,
+    find_layout,
+    row_with_titles,
+    usual_length,
+)
 from chunglu_dask.readers.tables.numerals import looks_missing, looks_numeric
 from chunglu_dask.readers.tables.records import (
     COMMENT_MARKS,
@@ -52,6 +59,7 @@ class Dialect(NamedTuple):
     marks: tuple[str, ...] = COMMENT_MARKS
     #: Whether a line that starts with a mark may yet be data.
     marks_guessed: bool = False
+    header_line: int | None = None
 
     @property
     def is_even(self) -> bool:
@@ -85,11 +93,39 @@ def unwrapped(text: Text, head: list[str], settings: ReadSettings) -> tuple[Text
         text = text.rewritten(r"^.|.$", "").rewritten(r"(?<=\)), (?=\()", "\n")
         head = text.head()
     rows = [line for line in head if line.strip() and not is_comment(line)]
+    header = _known_header(head, settings)
     for pattern, replacement in _WRAPPINGS.items():
+        if header and not re.match(pattern, head[header[0] - 1]):
+            continue  # the marks belong to the cells, as a comma before an empty last one does
         if rows and all(re.match(pattern, line) for line in rows[1:] or rows):
             text = text.rewritten(pattern, replacement)
             return text, text.head(settings.skip_rows)
     return text, head
+
+
+def _known_header(lines: list[str], settings: ReadSettings) -> tuple[int, str] | None:
+    """Return the line that has the `known_titles`, and the separator that parts it best."""
+    if not settings.known_titles:
+        return None
+    marks = comment_marks(settings.comment)
+    found: list[tuple[int, int, int, str]] = []
+
+    def skip(sep: str, line: str) -> bool:
+        """A column may be called "#", or start with one."""
+        first = line.partition(sep)[0]
+        return is_comment(line, marks) and first not in ("#", *settings.known_titles)
+
+    for sep in [settings.sep] if settings.sep else SEPARATORS:
+        if sep == SPACES and found:
+            break
+        rows = []
+        with suppress(InputError):  # a quote may close below the sample
+            for each in split_rows(lines, 1, sep, "", partial(skip, sep)):
+                rows.append(each)
+        if row := row_with_titles(rows, settings.known_titles):
+            # Of one column, the separator is the one that trails it, or else a tab.
+            found.append((row.filled, lines[row.line - 1].count(sep), row.line, sep))
+    return max(found, key=lambda each: each[:2])[2:] if found else None
 
 
 def find_dialect(head: list[str], name: str, settings: ReadSettings, least_columns: int) -> Dialect:
@@ -99,11 +135,17 @@ def find_dialect(head: list[str], name: str, settings: ReadSettings, least_colum
     if declared:  # Excel's way to name the separator
         sep, lines[0] = sep or declared[1], ""
     marks, guessed = comment_marks(settings.comment), settings.comment is None
+    if header := _known_header(lines, replace(settings, sep=sep)):
+        number, sep = header
+        lines[: number - 1] = [""] * (number - 1)
+        settings = replace(settings, header=True, skip_rows=number - 1)
+        marks = () if is_comment(lines[number - 1], marks) else marks
+    tag = _MARKED_NAME if header else re.compile(r"#[^\W\d]")
     tags = sum(bool(_MARKED_NAME.match(line)) for line in lines)
     mostly_tags = guessed and tags > 1 and sum(not is_comment(line) for line in lines if line) <= 1
 
     def skip(line: str) -> bool:
-        return is_comment(line, marks) and not (mostly_tags and re.match(r"#[^\W\d]", line))
+        return is_comment(line, marks) and not (mostly_tags and tag.match(line))
 
     first = next((line for line in lines if line.strip() and not skip(line)), "")
 
@@ -130,8 +172,8 @@ def find_dialect(head: list[str], name: str, settings: ReadSettings, least_colum
     rows = [mended(row, sep, length, known) for row in rows]
     layout = _layout(lines, rows, sep, settings)
     sample = [row for row in rows if row.line >= layout.first_line]
-    dialect = Dialect(sep, layout, sample, {}, marks, guessed)
     header_line = layout.first_line - 1 if layout.names else None
+    dialect = Dialect(sep, layout, sample, {}, marks, guessed, header_line)
     first_line = max(layout.first_line, 2 if declared else 1, (settings.skip_rows or 0) + 1)
     first_line += "".join(layout.names or []).count("\n")
     while first_line <= len(lines) and (

@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from chunglu_dask.readers.names import (
+    declaration,
     endpoint_columns,
     has_id_mark,
     is_numbered_pair,
@@ -15,7 +16,7 @@ from chunglu_dask.readers.names import (
 from chunglu_dask.readers.tables.numerals import looks_missing, looks_numeric
 
 #: No file has this many rows above its header.
-_MAX_TITLE_ROWS = 30
+MAX_TITLE_ROWS = 30
 #: A mistyped number, such as "1O", which counts as data so that it is reported. With four letters
 #: in a row, as in "3DStructures", it is a word.
 _MISTYPED = re.compile(r"[-+.]?\d(?!\S*[^\W\d_]{4})\S*")
@@ -60,6 +61,16 @@ def column_kinds(rows: Sequence[Row], width: int) -> list[str]:
     return kinds
 
 
+def row_with_titles(rows: Sequence[Row], titles: Collection[str]) -> Row | None:
+    """Return the header that has all `titles`. A caption may have one too, but has fewer cells."""
+    found = [
+        row
+        for row in rows[:MAX_TITLE_ROWS]
+        if titles and set(titles) <= {declaration(cell).name for cell in row.cells}
+    ]
+    return max(found, key=lambda row: row.filled, default=None)
+
+
 def find_layout(rows: Sequence[Row], header: bool | None, titles: bool = True) -> TableHead:
     """Find the header, if any. A row that may be data is never taken for a title."""
     length = usual_length(rows)
@@ -84,7 +95,7 @@ def _header_row(rows: Sequence[Row], kinds: list[str], length: int) -> int | Non
         return 0
     if "number" not in kinds:
         return _header_above_names(rows, kinds)
-    top = rows[:_MAX_TITLE_ROWS]
+    top = rows[:MAX_TITLE_ROWS]
     start = next((i for i, row in enumerate(top) if _may_be_data(row, kinds)), len(top))
     above = [i for i in range(start) if _spans_table(top[i], len(kinds), length)]
     if named := [i for i in above if _has_known_name(top[i])]:

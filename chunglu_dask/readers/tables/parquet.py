@@ -79,6 +79,11 @@ class ParquetTable(Table):
             return None
         return ParquetColumn(files, self.rows, self.names[column], as_type)
 
+    def values(self, column: int) -> Any:
+        if not any(self.rows) and column < len(self.schema):
+            return pa.nulls(0, self.schema.types[column])
+        return super().values(column)
+
     def batches(self, wanted: Sequence[int], numbers: Collection[int] = ()) -> Iterator[Batch]:
         names = [self.names[column] for column in wanted]
         stored = [name for name in names if name in self.schema.names]

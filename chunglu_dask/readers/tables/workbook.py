@@ -2,13 +2,14 @@
 
 import warnings
 import zipfile
+from dataclasses import replace
 from typing import Any
 
 from chunglu_dask.errors import InputError, require
 from chunglu_dask.memory import require_memory
 from chunglu_dask.readers.options import ReadSettings
 from chunglu_dask.readers.source import Source, damage_reported
-from chunglu_dask.readers.tables.header import Row
+from chunglu_dask.readers.tables.header import Row, row_with_titles
 from chunglu_dask.readers.tables.records import comment_marks
 from chunglu_dask.readers.tables.table import Table, grid_table
 
@@ -32,6 +33,9 @@ def open_sheet(source: Source, settings: ReadSettings, least_columns: int) -> Ta
         formulas = openpyxl.load_workbook(stream, read_only=True)[sheet.title]
         _refuse_bare_formulas(formulas, rows, name)
     rows = [row for row in rows if row.line > (settings.skip_rows or 0)]
+    if header := row_with_titles(rows, settings.known_titles):
+        rows = rows[rows.index(header) :]
+        settings = replace(settings, header=True, skip_rows=header.line - 1)
     marks = ("# ",) if settings.comment is None else comment_marks(settings.comment)
     comments = [row.line for row in rows if row.cells[0].startswith(marks)]
     rows = [row for row in rows if not row.cells[0].startswith(marks)]
@@ -42,7 +46,7 @@ def open_sheet(source: Source, settings: ReadSettings, least_columns: int) -> Ta
     rows = [Row(line, (cells + [""] * width)[indent:width]) for line, cells in rows]
     table = grid_table(name, "row", f'sheet "{sheet.title}"', rows, settings)
     table.name = source.name
-    body = [values[row.line] for row in rows[-len(table.read([0]).columns[0]) :]]
+    body = [values[row.line] for row in rows[len(rows) - len(table.top([0], len(rows))[0]) :]]
     table.objects = lambda i: [row[indent + i] if indent + i < len(row) else None for row in body]
     table.comment_lines = [line for line in comments if line > rows[0].line]
     return table

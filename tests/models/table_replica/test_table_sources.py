@@ -145,6 +145,16 @@ def test_rows_that_refer_to_no_row_are_dropped_in_turn_or_kept(tmp_path):
     assert kept.verify().ok
 
 
+@pytest.mark.parametrize("first", [1_700_000_000_000_000_000, 2**63 - 20])
+def test_long_keys_of_a_small_range_are_copied_end_to_end(first, tmp_path):
+    ids = [first + 3, first]
+    schema = {"p": table("id", id=ids), "t": table(None, {"p": "p"}, p=[first, None, first])}
+    rows = rows_of(dataset := written(tmp_path, schema, scale=4, crossing=0))
+    assert rows["p"]["id"].to_pylist() == [each + 4 * copy for copy in range(4) for each in ids]
+    assert rows["t"]["p"].to_pylist()[-3:] == [first + 12, None, first + 12]
+    assert dataset.verify().ok
+
+
 PEOPLE = table("id", id=[1, 2], mail=["a", "a"])
 REFUSED = {
     "t.id is a key, but 7 is in both row 1 and row 3": ({"t": table("id", id=[7, 8, 7])}, {}),
@@ -176,23 +186,23 @@ REFUSED = {
         {"p": PEOPLE, "t": table("x", {"x": "p"}, x=[1])},
         {"scales": {"p": 2}},
     ),
-    "t.id would overflow: its 9 would become 499.*at most 12": (
-        {"t": table("id", id=pa.array([9], pa.int8()))},
+    "t.id would overflow: its 9 would become 450.*at most 14": (
+        {"t": table("id", id=pa.array([1, 9], pa.int8()))},
         {},
     ),
     "names a column twice": ({"t": table(["id", "id"], id=[1])}, {}),
-    "t.x is string.*--dangling drop": ({"p": PEOPLE, "t": table(None, {"x": "p"}, x=[""])}, {}),
+    "t.x is text.*--dangling drop": ({"p": PEOPLE, "t": table(None, {"x": "p"}, x=[""])}, {}),
     "t.x would overflow": (
         {"p": PEOPLE, "t": table(None, {"x": "p"}, x=pa.array([1], pa.int8()))},
-        {},
+        {"scale": 70},
     ),
-    "t.id would overflow.*Make it text": ({"t": table("id", id=[2**62])}, {}),
+    "t.id would overflow.*Make it text": ({"t": table("id", id=[1, 2**62])}, {}),
     "t.id must differ.*has 1.5": ({"t": table("id", id=[1.5])}, {}),
     "t.id must differ.*date32.*scale of 1": (
         {"t": table("id", id=[datetime.date(2020, 1, 1)])},
         {},
     ),
-    "t.x is string, but refers to p.id, which is int64": (
+    "t.x is text, but refers to p.id, which is int64": (
         {"p": PEOPLE, "t": table(None, {"x": "p"}, x=["a"])},
         {},
     ),
@@ -211,7 +221,7 @@ REFUSED = {
 def test_bad_input_is_refused_before_anything_is_written(message, tmp_path):
     schema, options = REFUSED[message]
     with pytest.raises(cl.InputError, match=message):
-        written(tmp_path / "out", schema, scale=50, **options)
+        written(tmp_path / "out", schema, **{"scale": 50, **options})
     assert not (tmp_path / "out").exists()
 
 

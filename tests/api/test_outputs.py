@@ -199,3 +199,15 @@ def test_a_sample_can_be_laid_over_its_source(tmp_path):
 def test_names_that_repeat_or_lack_are_no_keys(sides, message):
     with pytest.raises(cl.InputError, match=message):
         cl.ChungLu.bipartite(*sides).to_networkx(labels=True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_replica_that_keeps_loops_alone_has_edges():
+    assert cl.Replica([(1, 1), (2, 2)], repeats="keep", scale=2).num_nodes == 4
+
+
+@pytest.mark.parametrize("model", [cl.ChungLu, cl.ConfigurationModel, cl.Replica])
+def test_an_unknown_text_column_is_refused(model, tmp_path):
+    (source := tmp_path / "edges.csv").write_text("source,target,row\n1,2,007\n2,3,008\n")
+    with pytest.raises(cl.InputError, match="names 'rwo', but the columns are"):
+        model.like(source, text_columns="rwo")

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from chunglu_dask.api.inputs.attributes import carried_columns
 from chunglu_dask.api.inputs.sources import Arguments, beside_the_source
-from chunglu_dask.errors import InputError, listed, one_of
+from chunglu_dask.errors import InputError, one_of
 from chunglu_dask.models.catalog import flag
 from chunglu_dask.models.replica.options import ReplicaOptions
 from chunglu_dask.readers import (
@@ -19,7 +19,6 @@ from chunglu_dask.readers import (
     read_communities,
     read_node_table,
 )
-from chunglu_dask.readers.names import declaration
 from chunglu_dask.readers.nodes.communities import column_as_communities
 from chunglu_dask.readers.nodes.table import LinedUpTable, NodeLayout
 from chunglu_dask.readers.options import check_options
@@ -34,7 +33,7 @@ def read_beside(
     communities, attributes, given = options.communities, options.attributes, None
     reading = beside_the_source(arguments)
     table = _node_table(graph, options, reading)
-    _require_text_columns(reading, graph, table)
+    graph.require_text_columns(check_options(reading).text_columns, table.titles if table else ())
     columns = table.columns if table else None
     if isinstance(communities, str) and columns and communities in columns:
         name = f"the node table's column {communities!r}"
@@ -72,20 +71,3 @@ def _own_options(given: Any) -> dict[str, Any]:
         )
     what, known = "A key of node_options (--node-options)", ColumnOptions.__annotations__
     return {one_of(what, key, known): value for key, value in (given or {}).items()}
-
-
-def _require_text_columns(
-    reading: Mapping[str, Any], graph: SourceGraph, table: LinedUpTable | None
-) -> None:
-    """Refuse a name that neither the graph nor the node table has: it was mistyped."""
-    if not (keys := check_options(reading).text_columns):
-        return
-    known = [*graph.end_names, *graph.edge_attribute_names, *graph.node_attribute_names]
-    known += table.titles if table else []
-    names = {declaration(name).name.casefold() for name in known}
-    for key in map(str, keys):
-        if not key.isdigit() and declaration(key).name.casefold() not in names:
-            raise InputError(
-                f"text_columns (--text-columns) names {key!r:.60}, but the columns are: "
-                f"{listed(dict.fromkeys(known))}."
-            )

@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -86,30 +87,27 @@ def _take_both(
     graphs = {role: _opened(source, options) for role, source in sources.items()}
     unread = [role for role, graph in graphs.items() if not isinstance(graph, AnyGraph)]
     keeps_repeats = any(getattr(graph, "copies_repeats", False) for graph in graphs.values())
+    read = partial(read_graph, repeats=KEEP if keeps_repeats else None, **options)
     for role in sorted(unread, key=lambda role: _is_read_once(sources[role])):
         default = next(iter(_declared_kinds(graphs)), None)
-        graphs[role] = read_graph(sources[role], kind, default_kind=default, **options)
+        graphs[role] = read(sources[role], kind, default_kind=default)
     for role in unread:
         if kind is None and not _is_read_once(sources[role]):
-            graphs[role] = _read_again(
-                sources[role], graphs[role], _declared_kinds(graphs), options
-            )
-        if keeps_repeats:
-            graphs[role] = graphs[role].with_repeats(KEEP)
+            graphs[role] = _read_again(sources[role], graphs[role], _declared_kinds(graphs), read)
         logger.info("%s", graphs[role].reading)
     return graphs
 
 
 def _read_again(
-    source: Any, graph: SourceGraph, declared: set[str], options: GraphOptions
+    source: Any, graph: SourceGraph, declared: set[str], read: Callable[..., SourceGraph]
 ) -> SourceGraph:
     """Return `graph`, or a second reading if the other graph has shown what is meant."""
     if declared - {graph.kind} and not graph.kind_is_declared:
-        return read_graph(source, default_kind=declared.pop(), **options)
+        return read(source, default_kind=declared.pop())
     if declared == {UNDIRECTED, BIPARTITE} and graph.kind == UNDIRECTED:
         with suppress(InputError):  # the attribute means something else, so the kinds do differ
             if _SIDE_ATTRIBUTES & set(graph.node_attribute_names):
-                return read_graph(source, BIPARTITE, **options)
+                return read(source, BIPARTITE)
     return graph
 
 

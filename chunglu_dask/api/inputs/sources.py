@@ -8,10 +8,12 @@ from typing import Any
 from chunglu_dask import readers
 from chunglu_dask.api.convert import Convertible
 from chunglu_dask.api.inputs.own_graphs import OwnGraph, StoredEdges
+from chunglu_dask.choices import DROP
 from chunglu_dask.errors import yes_or_no
 from chunglu_dask.models.common.sides import Sides
 from chunglu_dask.models.options import CommonOptions
 from chunglu_dask.readers import READ_OPTIONS
+from chunglu_dask.readers.options import check_options
 from chunglu_dask.weights.containers import Weights
 from chunglu_dask.weights.forgetting import histograms_of
 from chunglu_dask.weights.scaling import scaled
@@ -73,10 +75,11 @@ def read_source(
         if not folder.is_local:
             options.setdefault("storage_options", folder.fs.storage_options)
     if isinstance(source, Convertible):
-        graph = _made_graph(source, kind)
+        graph = _made_graph(source, kind).with_repeats(repeats or DROP)
     else:
-        graph = readers.read_graph(source, kind, **options)
-    graph = graph.with_repeats(repeats) if repeats else graph
+        graph = readers.read_graph(source, kind, repeats=repeats, **options)
+    if arguments.get("node_table") is arguments.get("communities") is None:  # which may have them
+        graph.require_text_columns(check_options(options).text_columns)
     if graph is not source:
         logger.info("%s", graph.reading)
     return graph

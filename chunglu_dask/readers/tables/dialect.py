@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
-from itertools import combinations, zip_longest
+from itertools import combinations, islice, zip_longest
 from typing import NamedTuple
 
 from chunglu_dask.errors import InputError, warn
@@ -13,6 +13,7 @@ from chunglu_dask.readers.names import endpoint_columns, is_numbered_pair, role
 from chunglu_dask.readers.options import SPACES, ReadSettings
 from chunglu_dask.readers.tables.decoding import Text
 from chunglu_dask.readers.tables.header import (
+    MAX_TITLE_ROWS,
     Row,
     TableHead,
     find_layout,
@@ -118,10 +119,9 @@ def _known_header(lines: list[str], settings: ReadSettings) -> tuple[int, str] |
     for sep in [settings.sep] if settings.sep else SEPARATORS:
         if sep == SPACES and found:
             break
-        rows = []
+        rows: list[Row] = []
         with suppress(InputError):  # a quote may close below the sample
-            for each in split_rows(lines, 1, sep, "", partial(skip, sep)):
-                rows.append(each)
+            rows += islice(split_rows(lines, 1, sep, "", partial(skip, sep)), MAX_TITLE_ROWS)
         if row := row_with_titles(rows, settings.known_titles):
             # Of one column, the separator is the one that trails it, or else a tab.
             found.append((row.filled, lines[row.line - 1].count(sep), row.line, sep))

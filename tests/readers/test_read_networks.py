@@ -2,6 +2,7 @@
 
 import json
 
+import networkx as nx
 import pytest
 
 from chunglu_dask.errors import InputError
@@ -128,3 +129,11 @@ def test_the_reading_says_what_was_declared_and_not_what_was_asked(write):
     ):
         graph = read_graph(write(text), default_kind="directed")
         assert (graph.kind, graph.kind_is_declared) == (kind, is_declared)
+
+
+def test_sides_are_taken_in_one_reading_where_they_are_expected(tmp_path):
+    nx.write_graphml(nx.complete_bipartite_graph(2, 3), tmp_path / "two")
+    nx.write_graphml(nx.path_graph(3), tmp_path / "one")
+    assert read_graph(tmp_path / "two", default_kind="bipartite").side_sizes == [2, 3]
+    assert read_graph(tmp_path / "two").kind == "undirected"
+    assert read_graph(tmp_path / "one", default_kind="bipartite").kind == "undirected"

@@ -40,7 +40,7 @@ def read(source: Source, settings: ReadSettings) -> Rows:
     labels = file_labels(of_nodes.get("id", range(graph.vcount())), of_nodes)
     ends = np.array(graph.get_edgelist(), np.int64).ravel()
     network = Network("GML", labels, ends, graph.is_directed(), of_nodes, of_edges)
-    return network.rows(source.name, settings.kind)
+    return network.rows(source.name, settings)
 
 
 def _value(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """A graph whose source lists its nodes, and how it becomes rows."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from chunglu_dask.readers.graphs.listed_edges import ListedEdges, Listing, Pairs
 from chunglu_dask.readers.graphs.source_graph import ListedNodes
 from chunglu_dask.readers.labels import as_integers, first_repeat
 from chunglu_dask.readers.names import SIDES
+from chunglu_dask.readers.options import ReadSettings
 
 
 class Network(NamedTuple):
@@ -38,13 +40,14 @@ class Network(NamedTuple):
     by_place: bool = False
     listing: Listing = Listing.ONCE
 
-    def rows(self, name: str, kind: str | None) -> Rows:
+    def rows(self, name: str, settings: ReadSettings) -> Rows:
         """Number the nodes in the order of their labels, on each side if there are two."""
         order = numpy_view(pc.sort_indices(self.labels)).astype(np.int64)
         first, second = self.ends[::2], self.ends[1::2]
         declared = {None: None, True: "directed", False: "undirected"}[self.directed]
         sides, is_image = [order], np.zeros(len(first), bool)
-        if kind == "bipartite" or (self.bipartite and kind is None):
+        kind = settings.kind
+        if kind == "bipartite" or (kind is None and self._has_sides(settings.default_kind)):
             on_right, declared = self._on_right(name), "bipartite"
             sides = [order[~on_right[order]], order[on_right[order]]]
             flip = on_right[first]
@@ -69,6 +72,14 @@ class Network(NamedTuple):
         if declared == "bipartite" or not len(self.directions):
             return rows
         return with_directions(rows, np.asarray(self.directions), lambda _: name, kind)
+
+    def _has_sides(self, default_kind: str | None) -> bool:
+        """Whether it declares them; or they are expected, and an undirected graph's nodes fit."""
+        if default_kind == "bipartite" and self.directed is False and not any(self.directions):
+            with suppress(InputError):  # the attribute means something else
+                self._on_right("")
+                return True
+        return self.bipartite
 
     def _on_right(self, name: str) -> Any:
         given = self.node_attributes.get("bipartite", self.node_attributes.get("type", [None]))

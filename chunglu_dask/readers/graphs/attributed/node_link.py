@@ -29,7 +29,7 @@ def json_rows(source: Source, settings: ReadSettings) -> Rows:
     if not settings.columns and settings.format != "matrix":
         network = _json_network(document, source.name) or neighbours_network(document, True)
         if network:
-            return network.rows(source.name, settings.kind)
+            return network.rows(source.name, settings)
     rows = table_rows(json_table(document, source.name, settings), settings)
     is_directed = isinstance(document, dict) and _truth(document.get("directed"))
     return rows._replace(declared="directed") if is_directed else rows

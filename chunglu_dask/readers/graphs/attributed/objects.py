@@ -26,7 +26,7 @@ AN_OBJECT = "the graph"
 def object_rows(value: Any, settings: ReadSettings) -> tuple[Rows, str]:
     """Return the rows of a Python value, and what messages call it."""
     if network := _network(value) or neighbours_network(value, from_json=False):
-        return network.rows(AN_OBJECT, settings.kind), AN_OBJECT
+        return network.rows(AN_OBJECT, settings), AN_OBJECT
     if is_instance(value, "scipy.sparse", "sparray", "spmatrix"):
         return matrix_rows(value, "a sparse matrix", None, settings), AN_OBJECT
     view = type(value).__name__ if type(value).__module__.startswith("networkx") else ""

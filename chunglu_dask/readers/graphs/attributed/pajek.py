@@ -95,7 +95,7 @@ def read(source: Source, settings: ReadSettings) -> Rows:
         by_place=True,
         listing=next((_LISTINGS[s.title] for s in of_edges if s.title in _LISTINGS), Listing.ONCE),
     )
-    return network.rows(name, settings.kind)
+    return network.rows(name, settings)
 
 
 def _sections(document: str) -> list[Section]:

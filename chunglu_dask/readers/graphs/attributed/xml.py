@@ -56,7 +56,7 @@ class _Key:
 
 def read(source: Source, settings: ReadSettings) -> Rows:
     """Read the one graph of a GraphML or GEXF file, with the graphs nested in its nodes."""
-    return _parse(source, settings).network().rows(source.name, settings.kind)
+    return _parse(source, settings).network().rows(source.name, settings)
 
 
 def _parse(source: Source, settings: ReadSettings) -> "_Document":

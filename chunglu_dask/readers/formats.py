@@ -79,6 +79,11 @@ def sniff_format(source: Source, settings: ReadSettings) -> str:
     named = one_of("--format", settings.format, FORMAT_NAMES) if settings.format else "matrix"
     if source.format == "folder":
         return "parquet"
+    if source.format in ("sqlite", "duckdb"):
+        raise InputError(
+            f"{source.name} is a database. To copy all its tables, give it to TableReplica "
+            "(--tables); or else save one table as CSV or Parquet."
+        )
     if known := source.format if named == "matrix" else named:
         return known
     piece = next(Text(source, settings.encoding).pieces(2**14), b"")

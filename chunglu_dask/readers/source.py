@@ -50,7 +50,12 @@ _DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 #: What comes with the data in an archive.
 _PAPERWORK = re.compile(r"(?i)(?:^|/)(?:read_?me|licen[cs]e|copying|citation|notice|\.)[^/]*$")
-_BINARY_FORMATS = {b"\x93NUMPY": "npy", b"PAR1": "parquet"}
+_BINARY_FORMATS = {
+    rb"\x93NUMPY": "npy",
+    rb"PAR1": "parquet",
+    rb"SQLite format 3\0": "sqlite",
+    rb"(?s).{8}DUCK..\0": "duckdb",  # between a checksum and a small number
+}
 _REFUSED = {
     b"\xd0\xcf\x11\xe0": "an .xls or encrypted workbook. Save it as .xlsx or CSV",
     b"ARROW1": "an Arrow file. Save it as Parquet",
@@ -74,7 +79,7 @@ class Source:
         self._layers: list[Callable[[Any], Any]] = []
         #: The name of the innermost file, in lower case.
         self.inner_name = name.lower()
-        #: "folder", "npy", "npz", "parquet", "xlsx", or None for text.
+        #: "folder", "npy", "npz", "parquet", "xlsx", "sqlite", "duckdb", or None for text.
         self.format: str | None = "folder" if file.fs.isdir(file.path) else self._unwrap()
         #: Where tasks can read the same bytes later, if anywhere.
         self.location = file if pipe is None and not self._layers else None
@@ -142,7 +147,7 @@ class Source:
             raise InputError(f"{self.name} is a tar archive. Unpack it and name one of its files.")
         if magic := next(filter(start.startswith, _REFUSED), None):
             raise InputError(f"{self.name} is {_REFUSED[magic]}.")
-        return next((name for key, name in _BINARY_FORMATS.items() if start.startswith(key)), None)
+        return next((name for key, name in _BINARY_FORMATS.items() if re.match(key, start)), None)
 
 
 @contextmanager

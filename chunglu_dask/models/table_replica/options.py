@@ -2,7 +2,8 @@
 
 #: The producer's name in a recipe.
 TABLE_REPLICA = "table-replica"
-SQL, CYPHER = SCRIPT_FORMATS = ("sql", "cypher")
+SCRIPT_FORMATS = ("sql", "cypher")
 #: What can be done about a reference to no row.
-REFUSE, DROP, KEEP = DANGLING = ("refuse", "drop", "keep")
+DROP, KEEP = "drop", "keep"
+DANGLING = ("refuse", DROP, KEEP)
 NOT_TO_SHARE = "A replica of tables holds its source's real values, so it is not fit to share."

@@ -105,7 +105,7 @@ def family(kind: pa.DataType) -> type[Renaming] | None:
     """Return the way in which values of this type are renamed, if there is one."""
     if is_number(kind):
         return Step
-    if kind in (pa.string(), TEXT, pa.binary(), pa.large_binary()):
+    if is_text(kind) or kind in (pa.binary(), pa.large_binary()):
         return Suffix
     return FlippedBits if kind in (pa.uuid(), pa.binary(_UUID_BYTES)) else None
 

@@ -20,6 +20,7 @@ from chunglu_dask.storage.tables.schema import DeclaredTable
 from chunglu_dask.weights.origin import FileOrigin
 
 Tables = dict[str, DeclaredTable]
+_DATABASES = {"sqlite": read_sqlite, "duckdb": read_duckdb}
 _WANTED = "a SQLite or DuckDB database, or a schema in TOML that names the tables' files and keys"
 #: A string in double quotes with a backslash, as a path on Windows has.
 _ESCAPED = re.compile(r'"[^"\n]*\\[^"\n]*"')
@@ -42,14 +43,11 @@ def read_database(source: Any, storage_options: StorageOptions, scratch: str | N
             'such as {"person": {"file": frame, "key": "id"}}.'
         )
     with open_source(source, ReadSettings(storage_options=storage_options)) as file:
+        origin = file.name.name if isinstance(file.name, FileOrigin) else file.name
+        if read := _DATABASES.get(file.format or ""):
+            return Database(_from_local_file(read, file, scratch), origin)
         if file.format:
             raise InputError(f"{file.name} is not {_WANTED}.")
-        origin = file.name.name if isinstance(file.name, FileOrigin) else file.name
-        with file.open() as stream:
-            start = stream.read(16)
-        if start == b"SQLite format 3\0" or start[8:12] == b"DUCK":
-            read = read_sqlite if start.startswith(b"SQLite") else read_duckdb
-            return Database(_from_local_file(read, file, scratch), origin)
         schema = _parsed(Text(file, None).whole(), file.name)
     folder = Location.of(source, storage_options).parent if file.location else None
     return Database(read_schema(schema, file.name, folder, storage_options), origin)

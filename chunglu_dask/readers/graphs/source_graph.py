@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from chunglu_dask.arrays import Ints
 from chunglu_dask.choices import BIPARTITE, DROP, KEEP, SOURCE_REPEATS, SUM, UNDIRECTED
-from chunglu_dask.errors import InputError, one_of, warn
+from chunglu_dask.errors import InputError, listed, one_of, warn
 from chunglu_dask.memory import require_memory
 from chunglu_dask.plurals import how_many
 from chunglu_dask.readers.arrow import join, take
@@ -173,18 +173,18 @@ class SourceGraph:
         simple = self._simple or self
         if how == DROP:
             return simple
-        listed, images, counts_twice = self._rows.every_row
+        every, images, counts_twice = self._rows.every_row
         if counts_twice and not quiet:
             warn(
                 f"{self.name} lists every edge in both directions, and each row counts, so each "
                 "edge counts twice. If its two rows are one edge, leave out repeats (--repeats), "
                 'or remove one. If they are two arcs, give kind="directed" (--kind directed).'
             )
-        proper = len(self._rows.without_loops(listed).rows)
-        loops = how_many(len(listed.rows) - proper, "loop")
+        proper = len(self._rows.without_loops(every).rows)
+        loops = how_many(len(every.rows) - proper, "loop")
         repeats = how_many(proper - simple.num_edges, "repeat")
         if how == KEEP:
-            told, graph = f"kept {loops} and {repeats}", simple._of_rows(listed)
+            told, graph = f"kept {loops} and {repeats}", simple._of_rows(every)
         else:
             told = f"added up {repeats} as weights, and dropped {loops}"
             graph = replace(simple, _read_edges=lambda: simple.edges)
@@ -213,7 +213,7 @@ class SourceGraph:
             if not key.isdigit() and declaration(key).name.casefold() not in names:
                 raise InputError(
                     f"text_columns (--text-columns) names {key!r:.60}, but the columns are: "
-                    f"{', '.join(map(repr, dict.fromkeys(known))) or 'none':.400}."
+                    f"{listed(dict.fromkeys(known))}."
                 )
 
     def _of_rows(self, listed: EdgeRows) -> "SourceGraph":
@@ -229,7 +229,7 @@ class SourceGraph:
 
     def _require(self, name: str, known: list[str], owners: str) -> None:
         if name not in known:
-            listed = ", ".join(f'"{each}"' for each in known) or "none"
+            names = ", ".join(f'"{each}"' for each in known) or "none"
             raise InputError(
-                f'The {owners} of {self.name} have no attribute "{name}". They have: {listed:.300}.'
+                f'The {owners} of {self.name} have no attribute "{name}". They have: {names:.300}.'
             )

@@ -238,6 +238,8 @@ def test_a_file_that_is_no_database_and_a_damaged_one_are_refused(tmp_path):
     with pytest.raises(cl.InputError, match="must be a SQLite or DuckDB database, or a schema"):
         cl.TableReplica(tmp_path / "a.csv")
     for file in (database(tmp_path / name, DDL) for name in ("a.sqlite", "a.duckdb")):
+        with pytest.raises(cl.InputError, match=r"is a database.*--tables"):
+            cl.ChungLu.like(file)
         file.write_bytes(file.read_bytes()[:5000])
         with pytest.raises(cl.InputError, match="damaged"):
             cl.TableReplica(file)

@@ -1,12 +1,13 @@
 """Running graphs of tasks: what the jobs need of a cluster, and this machine's threads."""
 
 import contextlib
+import operator
 import sys
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 import dask.threaded
@@ -23,8 +24,8 @@ Result = TypeVar("Result")
 Meter = Callable[[int], None]
 #: Given a worker's name and its answer to a question, this raises if the worker is unfit.
 Judge = Callable[[str, Any], None]
-#: The right to a CPU core. A task holds it while it computes, but not while it waits for storage.
-Core = contextlib.AbstractContextManager[Any]
+#: Calls a function once a CPU core is free. A task waits for storage outside such a call.
+Core = Callable[[Callable[[], Any]], Any]
 #: How often the thread that waits for tasks wakes, to show progress and to notice Ctrl-C.
 POLL_SECONDS = 0.1
 #: In a task that starts jobs of its own, the task's meter.
@@ -90,7 +91,7 @@ class Runner(ABC):
     @contextlib.contextmanager
     def overlapping(self) -> Iterator[Core]:
         """Let the next task compute while one that has left its `Core` waits for storage."""
-        yield contextlib.nullcontext()
+        yield operator.call
 
     def _show_progress(self) -> None:
         if self._progress:
@@ -133,7 +134,9 @@ class LocalRunner(Runner):
     def overlapping(self) -> Iterator[Core]:
         self._tasks_per_core = 2
         try:
-            yield threading.Semaphore(self.threads)
+            # Not a semaphore: the allocator keeps freed memory for each thread that computes.
+            with ThreadPoolExecutor(self.threads) as cores:
+                yield lambda work: cores.submit(copy_context().run, work).result()
         finally:
             self._tasks_per_core = 1
 

@@ -1,5 +1,6 @@
 """A dataset as named tables of parts. A part that is already there and sound is kept."""
 
+import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -176,7 +177,7 @@ def write_tables(
         for table in filter(lambda table: table.parts, tables):
             write = _PartWriter(table.write, stage, meter, core)
             if table.stays_here:
-                results += map(_PartWriter(table.write, stage, _ignore, core), table.parts)
+                results += map(_PartWriter(table.write, stage, _ignore, operator.call), table.parts)
             elif isinstance(table.parts[0].piece, Delayed):
                 task = partial(delayed(_write_piece), shared(write))
                 results += runner.compute([task(*part) for part in table.parts])
@@ -196,15 +197,14 @@ class _PartWriter:
 
     def __call__(self, part: Part) -> tuple[FileEntry, bool]:
         def fill(draft: str) -> Json:
-            with self.core:
-                self.meter(0)  # which raises if the run has been given up
-                return self.write(part.piece, draft, self.meter)
+            self.meter(0)  # which raises if the run has been given up
+            return self.write(part.piece, draft, self.meter)
 
         self.meter(0)
         if receipt := self.stage.finished(part.path):
             self.meter(round(part.expected_rows))
             return receipt, True
-        return self.stage.put(part.path, fill), False
+        return self.stage.put(part.path, lambda draft: self.core(partial(fill, draft))), False
 
 
 def _write_piece(write: _PartWriter, *part: Any) -> tuple[FileEntry, bool]:

@@ -22,7 +22,7 @@ from chunglu_dask.storage.filesystems import is_on_local_disk
 
 _BUFFER_BYTES = 2**22
 #: Enough to work on while the disk hesitates. Each is allocated only once it is needed.
-_MOST_BUFFERS = 8
+_MOST_BUFFERS = 5
 _DIRECT = getattr(os, "O_DIRECT", 0)
 
 

@@ -1,9 +1,6 @@
 """Whole commands, as a user runs them: time, memory and size."""
 
-import functools
-import os
 import shutil
-import statistics
 import sys
 import tempfile
 import time
@@ -12,21 +9,21 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import psutil
-from baseline import miller_hagberg
 from harness import (
     CHUNGLU,
     TINY,
     chunglu,
+    disk_alone,
     in_turns,
     main,
     median_ratio,
     megabytes,
-    network,
     network_file,
     own_process,
     print_table,
     real_weights,
     run,
+    size_of,
     spread,
     timed,
 )
@@ -44,48 +41,24 @@ def generate(*source, **options):
     """Return the run, the bytes that it stored, and the rows that DuckDB counts."""
     with tempfile.TemporaryDirectory() as folder:
         done = chunglu("generate", f"{folder}/out", *source, **options)
-        size = sum(file.stat().st_size for file in Path(folder).rglob("*"))
+        size = size_of(folder)
         query = "SELECT count(*) FROM read_parquet(?)"
         return done, size, duckdb.execute(query, [f"{folder}/out/edges/*"]).fetchall()[0][0]
 
 
-def disk_alone(size):
-    """Return the seconds in which one core writes so many bytes to a file, and flushes them."""
-    block = os.urandom(2**22)
-    with tempfile.TemporaryFile() as file:
-        started = time.perf_counter()
-        for _ in range(size // len(block)):
-            file.write(block)
-        file.flush()
-        os.fsync(file.fileno())
-        return time.perf_counter() - started
-
-
-def baseline_alone():
-    weights = np.asarray(network("Twitter"))
-    miller_hagberg(weights[:10], 1)
-    seconds, edges = timed(miller_hagberg, weights, 1)
-    return edges / seconds / 1e6
-
-
 def twitter(repeats):
-    """`generate` on one core, against the disk alone and one run of the baseline."""
+    """`generate` on one core, against the disk alone."""
     source = "--histogram", network_file("Twitter"), "--seed", 1
-    _, size, edges = generate(*source)
+    _, size, _ = generate(*source)
     with own_process() as process:
         measures = {
             "generate": lambda: generate(*source, one_core=True)[0].seconds,
             "the disk alone": lambda: process.submit(disk_alone, size).result(),
         }
         seconds = in_turns(measures, repeats)
-        yardstick = process.submit(baseline_alone).result()
-    rates = [edges / 1e6 / each for each in seconds["generate"]]
     share = median_ratio(seconds["the disk alone"], seconds["generate"])
-    rows = [(name, spread([size / 1e6 / s for s in each], 0)) for name, each in seconds.items()]
-    print_table(("", "MB a second"), [*rows, ("share of the disk's rate", f"{share:.0%}")])
-    ratio = f"{statistics.median(rates) / yardstick:.1f}"
-    rows = [("baseline", f"{yardstick:.1f}", ""), ("generate", spread(rates), ratio)]
-    print_table(("", "million edges a second", "over the baseline"), rows)
+    rows = [(name, spread(each)) for name, each in seconds.items()]
+    print_table((megabytes(size), "seconds"), [*rows, ("share of the disk's rate", f"{share:.0%}")])
 
 
 def memory(_):
@@ -118,36 +91,25 @@ def per_node(repeats):
     print_table(header, rows)
 
 
-def workers(repeats):
-    def summarize(count):
-        return chunglu("summarize", *power_law("40M"), "--workers", count).result["seconds"]
-
-    seconds = in_turns({count: functools.partial(summarize, count) for count in (1, 2)}, repeats)
-    rows = [(n, spread(s), f"{median_ratio(seconds[1], s):.2f}") for n, s in seconds.items()]
-    print_table(("workers", "seconds for 2 billion edges", "speed-up"), rows)
-
-
 def start_up(repeats):
-    imports = "import click, dask.delayed, fsspec, numba, numpy, pyarrow.parquet, xxhash"
     measures = {
-        "importing what a local run needs": lambda: run(sys.executable, "-c", imports).seconds,
-        "the same, and distributed and dask-mpi": lambda: (
-            run(sys.executable, "-c", f"{imports}, distributed, dask_mpi").seconds
-        ),
         "generate, 1,000 nodes": lambda: generate(*TINY)[0].seconds,
         "--help": lambda: run(*CHUNGLU, "--help").seconds,
     }
     in_turns(measures, 1)
     rows = [(name, spread(turns, 2)) for name, turns in in_turns(measures, 3 * repeats).items()]
+    with tempfile.TemporaryDirectory() as empty:
+        rows.append(("the first run", f"{generate(*TINY, NUMBA_CACHE_DIR=empty)[0].seconds:.1f}"))
     print_table(("", "seconds"), rows)
 
 
-def mpi(repeats):
-    """Two workers either way. `seconds` in a result leaves the start-up out."""
-    job, launcher = ("summarize", *power_law("200M")), (MPIEXEC, "-n", 4)
+def workers(repeats):
+    """Two billion edges. `seconds` in a result leaves the start-up out."""
+    job, launcher = ("summarize", *power_law("40M")), (MPIEXEC, "-n", 4)
     measures = {
-        "local": lambda: chunglu(*job, "--workers", 2),
-        "--mpi": lambda: chunglu(*job, "--mpi", "--nthreads", 1, launcher=launcher),
+        "one worker": lambda: chunglu(*job, "--workers", 1),
+        "two": lambda: chunglu(*job, "--workers", 2),
+        "two under MPI": lambda: chunglu(*job, "--mpi", "--nthreads", 1, launcher=launcher),
     }
     runs = in_turns(measures, repeats)
     inside = {name: [done.result["seconds"] for done in turns] for name, turns in runs.items()}
@@ -155,13 +117,13 @@ def mpi(repeats):
         (
             name,
             spread(inside[name]),
-            f"{median_ratio(inside[name], inside['local']):.2f}",
+            f"{median_ratio(inside['one worker'], inside[name]):.2f}",
             spread([done.seconds - done.result["seconds"] for done in turns]),
             turns[0].result["fingerprint"],
         )
         for name, turns in runs.items()
     ]
-    print_table(("", "seconds", "against local", "start-up and exit, s", "fingerprint"), rows)
+    print_table(("", "seconds", "speed-up", "start-up and exit, s", "fingerprint"), rows)
 
 
 def idle(_):
@@ -180,7 +142,7 @@ def idle(_):
 
 
 def headline(_):
-    """The paper's largest graph. It takes some 40 core-minutes, so it runs only if named."""
+    """The paper's largest graph. It takes some 30 core-minutes, so it runs only if named."""
     source = "--nodes", "1e9", "--mean-degree", 498, "--exponent", 2.5, "--seed", 1
     planning, done = chunglu("plan", *source), chunglu("summarize", *source)
     result = done.result
@@ -198,6 +160,6 @@ def headline(_):
 
 
 if __name__ == "__main__":
-    parts = [twitter, memory, per_node, workers, start_up, mpi, idle]
+    parts = [twitter, memory, per_node, workers, start_up, idle]
     parts += [headline] if "headline" in sys.argv else []
     main(f"{__doc__}\n\nheadline: {headline.__doc__}", {part.__name__: part for part in parts})

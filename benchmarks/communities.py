@@ -10,7 +10,6 @@ import functools
 import multiprocessing
 import os
 import random
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -20,7 +19,7 @@ import duckdb
 import numpy as np
 from harness import (
     chunglu,
-    count_batches,
+    count_held,
     in_own_processes,
     in_turns,
     main,
@@ -72,7 +71,7 @@ def lfr_graph(setting, nodes, exact=False):
 def our_lfr(setting, nodes, exact=False):
     """Return the seconds, the edges and their mixing."""
     started = time.perf_counter()
-    count = count_batches(graph := lfr_graph(setting, nodes, exact))
+    count = count_held(graph := lfr_graph(setting, nodes, exact))
     seconds = time.perf_counter() - started
     return seconds, count, np.not_equal(*graph.communities()[graph.edges().T]).mean()
 
@@ -171,11 +170,12 @@ def block_inputs(count, nodes=10**6):
 
 def blocks(repeats):
     if "CHUNGLU_GRAPH_TOOL" not in os.environ:
-        sys.exit("Set CHUNGLU_GRAPH_TOOL to a Python that has graph-tool, as from conda-forge.")
+        print("Set CHUNGLU_GRAPH_TOOL to a Python that has graph-tool, as from conda-forge.\n")
+        return
     use_one_core()
-    count_batches(cl.BlockModel(*block_inputs(2, 10_000)))
+    count_held(cl.BlockModel(*block_inputs(2, 10_000)))
     rows = []
-    for count in (10, 100, 1000):
+    for count in (10, 1000):
         weights, communities, counts = inputs = block_inputs(count)
         with tempfile.TemporaryDirectory() as folder:
             np.savez(f"{folder}/nodes", weights=weights, communities=communities)
@@ -184,7 +184,7 @@ def blocks(repeats):
             command = os.environ["CHUNGLU_GRAPH_TOOL"], "-c", GRAPH_TOOL, *files
             measures = {
                 "chunglu-dask": lambda inputs=inputs: timed(
-                    lambda: count_batches(cl.BlockModel(*inputs, seed=1))
+                    lambda: count_held(cl.BlockModel(*inputs, seed=1))
                 ),
                 "graph-tool": lambda command=command: run(*command, one_core=True).result,
             }

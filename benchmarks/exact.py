@@ -12,6 +12,7 @@ import numpy as np
 from harness import (
     chunglu,
     count_batches,
+    count_held,
     data_file,
     in_own_processes,
     main,
@@ -38,7 +39,7 @@ def degrees_of(edges):
 
 
 def ours(degrees, **options):
-    return lambda: count_batches(cl.ConfigurationModel(degrees, seed=1, **options))
+    return lambda: count_held(cl.ConfigurationModel(degrees, seed=1, **options))
 
 
 def our_attempts(degrees):
@@ -55,7 +56,7 @@ def preserving_attempts(degrees, preserve):
     communities = np.arange(len(degrees)) // 1000 if preserve == "communities" else None
     options = {"preserve": preserve, "communities": communities, "rounds": rounds}
     graph = cl.ConfigurationModel.like(source, "undirected", **options)
-    return lambda: rounds * count_batches(graph.with_seed(1))
+    return lambda: rounds * count_held(graph.with_seed(1))
 
 
 def reciprocity_attempts(degrees):
@@ -64,7 +65,7 @@ def reciprocity_attempts(degrees):
     pairs = cl.ConfigurationModel(degrees, seed=1, rounds=0).edges()
     arcs = np.concatenate([pairs, pairs[::3, ::-1]])
     graph = cl.ConfigurationModel.like(arcs, "directed", preserve="reciprocity", rounds=rounds)
-    return lambda: count_batches(graph.with_seed(1)) and rounds * len(pairs)
+    return lambda: count_held(graph.with_seed(1)) and rounds * len(pairs)
 
 
 def with_leaves(degrees):

@@ -1,7 +1,6 @@
 """Exports: text edge lists against DuckDB's COPY on the same cores, and every format's cost."""
 
 import os
-import shutil
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -16,6 +15,7 @@ from harness import (
     print_table,
     real_weights,
     run,
+    size_of,
     spread,
     timed,
 )
@@ -23,6 +23,7 @@ from harness import (
 import chunglu_dask as cl
 
 CORES = len(os.sched_getaffinity(0))
+FORMATS = ("edgelist", "mtx", "graphml", "metis", "csr", "graphalytics")
 PLAIN = "SELECT * FROM edges"
 #: Both keep the order of the edges, except in this join.
 NAMED = (
@@ -42,8 +43,6 @@ def labelled(nodes):
 #: A graph, its writing options, the export's name, and whether it has labels.
 CASES = {
     "ids": (partial(law, 2_000_000), {}, "g.txt", False),
-    "ids, CSV": (partial(law, 2_000_000), {}, "g.csv", False),
-    "integer weights": (partial(law, 10**6), {"edge_weights": (1, 255)}, "g.txt", False),
     "real weights": (partial(law, 10**6), {"edge_weights": "uniform"}, "g.txt", False),
     "labels, CSV": (partial(labelled, 500_000), {}, "g.csv", True),
     "ids, gzip": (partial(law, 200_000), {}, "g.txt.gz", False),
@@ -86,25 +85,18 @@ def text(repeats):
     print_table(["edge list", "edges", "ours, M/s", "DuckDB, M/s", "ratio", "sizes"], rows)
 
 
-def formats(repeats):
-    """The whole command, with its peak memory, on two sizes of graph."""
+def formats(_):
+    """The whole command, with its peak memory."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        out, target = Path(folder, "out"), Path(folder, "exports")
-        for nodes in (500_000, 2_000_000):
-            dataset = law(nodes).to_parquet(out, overwrite=True)
-            for name in ("edgelist", "mtx", "graphml", "metis", "csr", "graphalytics"):
-                runs = []
-                for _ in range(repeats):
-                    target.mkdir()
-                    runs.append(run(*CHUNGLU, "export", out, target / "g", "--format", name))
-                    size = sum(file.stat().st_size for file in target.rglob("*") if file.is_file())
-                    shutil.rmtree(target)
-                seconds, peak = spread([r.seconds for r in runs]), max(r.peak for r in runs)
-                rows.append(
-                    [name, f"{dataset.num_edges:,}", seconds, *map(megabytes, (size, peak))]
-                )
-    print_table(["format", "edges", "seconds", "size", "peak memory"], rows)
+        for nodes in (1000, 2_000_000):  # the first compiles the kernels
+            dataset = law(nodes).to_parquet(Path(folder, "out"), overwrite=True)
+            for name in FORMATS:
+                with tempfile.TemporaryDirectory() as target:
+                    done = run(*CHUNGLU, "export", dataset.path, f"{target}/g", "--format", name)
+                    sizes = map(megabytes, (size_of(target), done.peak))
+                rows.append([name, f"{dataset.num_edges:,}", f"{done.seconds:.1f}", *sizes])
+    print_table(["format", "edges", "seconds", "size", "peak memory"], rows[len(FORMATS) :])
 
 
 if __name__ == "__main__":

@@ -1,12 +1,9 @@
 """The geometric model: beside Chung-Lu and other generators, at Twitter's size, and its balance.
 
-Times are on one core, and ours include the fit. girgs comes from the package girg-sampling, whose
-wrapper turns the edges into Python tuples; that is part of its time.
+Times are on one core, and ours include the fit.
 """
 
 import functools
-import importlib.util
-import math
 import os
 import tempfile
 import time
@@ -16,6 +13,7 @@ import numpy as np
 from harness import (
     chunglu,
     count_batches,
+    count_held,
     in_own_processes,
     main,
     median_ratio,
@@ -43,8 +41,8 @@ def chung_lu(nodes):
     return timed(lambda weights: count_batches(cl.ChungLu(weights, seed=1)), law(nodes))
 
 
-def ours(nodes, **options):
-    return timed(lambda w: count_batches(cl.GeometricModel(w, seed=1, **options)), law(nodes))
+def ours(nodes, count=count_batches, **options):
+    return timed(lambda w: count(cl.GeometricModel(w, seed=1, **options)), law(nodes))
 
 
 def networkit(nodes, temperature):
@@ -61,16 +59,6 @@ def kagen(nodes, temperature):
 
     assert temperature == 0
     return timed(lambda: kagen.generate_rhg(EXPONENT, nodes, MEAN_DEGREE, seed=1).num_edges() // 2)
-
-
-def girgs(nodes, temperature):
-    """Only the edges are timed, and not the weights' scaling or the positions."""
-    from girg_sampling import girgs
-
-    alpha, weights = 1 / temperature if temperature else math.inf, np.asarray(law(nodes))
-    weights *= girgs.scaleWeights(weights.tolist(), MEAN_DEGREE, 1, alpha)
-    inputs = weights.tolist(), girgs.generatePositions(nodes, 1, seed=1), alpha
-    return timed(lambda: len(girgs.generateEdges(*inputs, seed=1)))
 
 
 def one_turn(contender, nodes, **options):
@@ -99,10 +87,12 @@ def speed(repeats):
 
 def peers(repeats):
     """On fewer nodes, since the others keep the whole graph and take seconds. KaGen has only 0."""
-    for temperature, nodes in ((0, NODES // 4), (0.5, NODES // 20)):
-        contenders = {"chunglu-dask": ours, "NetworKit": networkit}
+    for temperature, nodes in ((0, NODES // 4), (0.5, NODES // 40)):
+        contenders = {
+            "chunglu-dask": functools.partial(ours, count=count_held),
+            "NetworKit": networkit,
+        }
         contenders.update({"KaGen": kagen} if temperature == 0 else {})
-        contenders.update({"girgs": girgs} if importlib.util.find_spec("girg_sampling") else {})
         print(f"Temperature {temperature}, {nodes:,} nodes\n")
         turn = functools.partial(one_turn, nodes=nodes, temperature=temperature)
         print_times({name: functools.partial(turn, f) for name, f in contenders.items()}, repeats)

@@ -1,15 +1,12 @@
-"""Replicas that grow: against a real graph's future, what crossing costs, and speed and memory.
+"""Replicas that grow: against a real graph's future, what crossing costs, the fit, and hubs.
 
 "future" and "crossing" measure no time. "hub" writes 10^9 edges, which take 4 GB of disk.
 """
 
-import functools
 import logging
-import os
 import tempfile
 import warnings
 from collections import Counter
-from pathlib import Path
 
 import igraph
 import numpy as np
@@ -17,15 +14,14 @@ import pyarrow
 import pymetis
 from harness import (
     chunglu,
-    in_own_processes,
+    data_file,
     main,
-    median_ratio,
     megabytes,
     print_table,
     spread,
     timed,
 )
-from replica import path_of
+from replica import grown_options, path_of
 
 import chunglu_dask as cl
 from chunglu_dask.readers import read_graph
@@ -42,7 +38,7 @@ warnings.filterwarnings("ignore", ".*(forecast|different weights)")
 
 def history(name):
     """Return each pair once, as it first came, with the nodes numbered as they came; and when."""
-    rows = read_graph(Path(os.environ["CHUNGLU_TEST_DATA"], TIMED[name])).with_repeats("keep")
+    rows = read_graph(data_file(TIMED[name])).with_repeats("keep")
     times = rows.edge_attribute(rows.edge_attribute_names[-1]).to_numpy()
     order = np.argsort(times, kind="stable")
     order = order[np.not_equal(*rows.edges[order].T)]
@@ -107,37 +103,6 @@ def crossing(repeats, scale=8):
     print_table(("crossing", *shares, "the most that can cross", "the source's cut"), rows)
 
 
-def grown_options(source, edges):
-    """Twice the mean degree, and hubs that grow as the nodes to the power 0.7."""
-    scale, largest = edges // (2 * source.num_edges), np.bincount(source.edges.ravel()).max()
-    mean = 4 * source.num_edges / source.num_nodes
-    return {"scale": scale, "mean_degree": mean, "max_degree": round(largest * scale**0.7)}
-
-
-def written(name, grows, edges):
-    """Return the edges a second, from reading the source to the finished dataset."""
-
-    def write(edges):
-        source = read_graph(path_of(name))
-        options = grown_options(source, edges) if grows else {"scale": edges // source.num_edges}
-        with tempfile.TemporaryDirectory() as folder:
-            seconds, made = timed(lambda: cl.Replica(path_of(name), **options).to_parquet(folder))
-            return made.num_edges / seconds
-
-    write(10**6)  # loads the code
-    return write(edges)
-
-
-def speed(repeats):
-    rows = []
-    for name in ("email-Eu-core", "lastfm", "PGP"):
-        calls = {grows: functools.partial(written, name, grows, 10**8) for grows in (False, True)}
-        plain, grown = in_own_processes(calls, repeats).values()
-        rates = (spread(np.array(each) / 1e6) for each in (plain, grown))
-        rows.append((name, *rates, f"{median_ratio(grown, plain):.2f}"))
-    print_table(("million edges a second", "plain", "grown", "share"), rows)
-
-
 def fitting(repeats):
     source, rows = read_graph(path_of("wiki-Vote")), []
     cl.Replica(source, **grown_options(source, 10**7))  # loads the code
@@ -150,7 +115,7 @@ def fitting(repeats):
 
 def hub(repeats):
     """Write 10^9 edges with a hub of 10^7 on one core; then cut them finer than that hub."""
-    path = Path(os.environ["CHUNGLU_TEST_DATA"], TIMED["Bitcoin OTC"])
+    path = data_file(TIMED["Bitcoin OTC"])
     graph = "--like", path, "--scale", 23_000, "--mean-degree", 14.9, "--max-degree", "1e7"
     with tempfile.TemporaryDirectory() as folder:
         written = chunglu("generate", folder, *graph, "--seed", 1, one_core=True)
@@ -170,5 +135,5 @@ def hub(repeats):
 
 
 if __name__ == "__main__":
-    parts = future, crossing, speed, fitting, hub
+    parts = future, crossing, fitting, hub
     main(__doc__, {part.__name__: part for part in parts})

@@ -34,6 +34,8 @@ NETWORKS = {
     "Twitter": "TwitterWWW_degseq_out.dat",
     "Twitter in": "TwitterWWW_degseq_in.dat",
 }
+#: In seconds. `manual.py` sets it, to keep within its hour.
+LONG_TURN = float(os.environ.get("CHUNGLU_LONG_TURN", "inf"))
 
 dask.config.set({"chunglu.progress": False})
 warnings.simplefilter("ignore", cl.CapWarning)
@@ -74,6 +76,11 @@ def count_batches(graph):
     return sum(len(src) for src, _ in graph.batches())
 
 
+def count_held(graph):
+    """As a peer does, hold all edges in memory at once."""
+    return len(graph.edges())
+
+
 def timed(function, *args, **options):
     """Return the seconds that a call takes, and its result."""
     started = time.perf_counter()
@@ -82,15 +89,25 @@ def timed(function, *args, **options):
 
 
 def in_turns(measures, repeats):
-    """Call each function in turn, so that a slow spell of the machine hits all alike."""
-    turns = [[measure() for measure in measures.values()] for _ in range(repeats)]
-    return dict(zip(measures, zip(*turns, strict=True), strict=True))
+    """Call each function in turn, so that a slow spell of the machine hits all alike.
+
+    One that takes longer than `LONG_TURN` is not called again.
+    """
+    results, long_ones = {name: [] for name in measures}, set()
+    for _ in range(repeats):
+        for name in [name for name in measures if name not in long_ones]:
+            seconds, result = timed(measures[name])
+            results[name].append(result)
+            if seconds > LONG_TURN:
+                long_ones.add(name)
+    return results
 
 
 def spread(values, digits=1):
     """Write the median and the range."""
     low, middle, high = min(values), statistics.median(values), max(values)
-    return f"{middle:,.{digits}f} ({low:,.{digits}f} to {high:,.{digits}f})"
+    span = f" ({low:,.{digits}f} to {high:,.{digits}f})" if len(values) > 1 else ""
+    return f"{middle:,.{digits}f}{span}"
 
 
 def median_ratio(numerators, denominators):
@@ -117,6 +134,22 @@ def figure(rows, columns, height=4.2, width=6.0):
 def save(page, name):
     IMAGES.mkdir(exist_ok=True)
     page.savefig(IMAGES / f"{name}.png", dpi=80, metadata={"Software": None})
+
+
+def disk_alone(size):
+    """Return the seconds in which one core writes so many bytes to a file, and flushes them."""
+    block = os.urandom(2**22)
+    with tempfile.TemporaryFile() as file:
+        started = time.perf_counter()
+        for _ in range(size // len(block)):
+            file.write(block)
+        file.flush()
+        os.fsync(file.fileno())
+        return time.perf_counter() - started
+
+
+def size_of(folder):
+    return sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file())
 
 
 def use_one_core():
@@ -198,7 +231,9 @@ def main(description, parts, repeats=3):
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of: {', '.join(parts)}")
-    parser.add_argument("--repeats", type=int, default=repeats)
+    parser.set_defaults(repeats=repeats)
+    if repeats:
+        parser.add_argument("--repeats", type=int)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"there is no part {unknown.pop()!r}")
@@ -206,4 +241,5 @@ def main(description, parts, repeats=3):
     print(f"{cpu[1] if cpu else 'A CPU'}, {len(os.sched_getaffinity(0))} cores\n")
     for name in arguments.parts or parts:
         print(f"## {name}\n", flush=True)
-        parts[name](arguments.repeats)
+        seconds, _ = timed(parts[name], arguments.repeats)
+        print(f"That took {seconds:.0f} s.\n", flush=True)

@@ -5,6 +5,7 @@
 folder.
 """
 
+import functools
 import os
 import random
 import tempfile
@@ -115,7 +116,7 @@ def errors(repeats):
     print_table(["graph", "exact", "median error", "within 2 errors", "beyond 4"], rows)
 
 
-def large(repeats):
+def large(all_passes, repeats):
     file = data_file(GRAPHS["email-Eu-core"])
     scale = round(float(os.environ.get("EDGES", 1e9)) / read_graph(file).num_edges)
     with tempfile.TemporaryDirectory() as folder:
@@ -124,8 +125,8 @@ def large(repeats):
         for copies in (1, scale):  # the first run compiles the kernels
             chunglu("generate", f"{folder}/graph", *replica, "--scale", copies)
             command = "likeness", file, f"{folder}/graph", "--exact-limit", 0, "--seed", 1
-            runs = {passes: chunglu(*command, "--distance-passes", passes) for passes in (0, 100)}
-    found = runs[100].result["statistics"]
+            runs = {passes: chunglu(*command, "--distance-passes", passes) for passes in all_passes}
+    found = runs[all_passes[-1]].result["statistics"]
     sizes = [f"{found[name]['other']:,}" for name in ("nodes", "edges")]
     rows = [
         [*sizes, passes, f"{run.seconds:.1f}", f"{run.cpu_seconds:.1f}", megabytes(run.peak)]
@@ -141,4 +142,5 @@ def large(repeats):
 
 
 if __name__ == "__main__":
-    main(__doc__, {"models": models, "errors": errors, "large": large})
+    parts = {"large": functools.partial(large, [0]), "distances": functools.partial(large, [100])}
+    main(__doc__, {"models": models, "errors": errors, **parts})

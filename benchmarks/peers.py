@@ -11,6 +11,7 @@ import random
 import numpy as np
 from harness import (
     count_batches,
+    count_held,
     in_own_processes,
     main,
     median_ratio,
@@ -32,6 +33,10 @@ def descending(weights):
 
 def ours(weights):
     return lambda seed: count_batches(cl.ChungLu(weights, seed=seed))
+
+
+def ours_held(weights):
+    return lambda seed: count_held(cl.ChungLu(weights, seed=seed))
 
 
 def ours_ranked(weights):
@@ -88,7 +93,8 @@ def kagen(weights):
 
 
 CONTENDERS = {
-    "chunglu-dask": (ours, "int64 arrays, in batches"),
+    "batches()": (ours, "int64 arrays, in batches"),
+    "edges()": (ours_held, "one int64 array"),
     "the same, ranked beforehand": (ours_ranked, "int64 arrays, in batches"),
     "our reference kernel": (our_reference_kernel, "int64 arrays, in batches"),
     "baseline": (baseline, "a count"),
@@ -97,10 +103,11 @@ CONTENDERS = {
     "NetworkX": (networkx, "a graph object"),
     "KaGen": (kagen, "a list with both directions of each edge"),
 }
+#: What is compared with `batches()`. The others hold all edges, as `edges()` does.
+STREAMS = ("int64 arrays, in batches", "a count")
 #: The weights, and who else runs on them.
 INPUTS = {
     "livejournal": (lambda: network("LiveJournal"), "our reference kernel", "NetworKit", "igraph"),
-    "orkut": (lambda: network("Orkut"),),
     "equal": (lambda: cl.constant(2 * 10**6, mean_degree=40), "KaGen"),
     "unsorted": (lambda: real_weights(10**7), "the same, ranked beforehand"),
     "sparse": (lambda: cl.constant(10**8, mean_degree=2),),
@@ -123,13 +130,14 @@ def one_turn(contender, input_name):
 
 
 def compare(input_name, repeats):
-    names = ("chunglu-dask", "baseline", *INPUTS[input_name][1:])
+    names = ("batches()", "edges()", "baseline", *INPUTS[input_name][1:])
     calls = {name: functools.partial(one_turn, name, input_name) for name in names}
     results = in_own_processes(calls, repeats)
-    our_rates = [rate for rate, _, _ in results["chunglu-dask"]]
     rows = []
     for name, turns in results.items():
         rates, edges, peaks = zip(*turns, strict=True)
+        same_job = "batches()" if CONTENDERS[name][1] in STREAMS else "edges()"
+        our_rates = [rate for rate, _, _ in results[same_job]]
         figures = spread(rates, 2), f"{median_ratio(our_rates, rates):.1f}", megabytes(max(peaks))
         rows.append((name, CONTENDERS[name][1], f"{edges[0]:,}", *figures))
     print_table(("", "delivers", "edges", "million a second", "ours over theirs", "peak"), rows)

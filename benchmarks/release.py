@@ -13,10 +13,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
-import pyarrow as pa
-import pyarrow.csv
-import pyarrow.parquet as pq
 from harness import (
     TINY,
     data_file,
@@ -29,6 +25,7 @@ from harness import (
     run,
     spread,
 )
+from replica import with_columns
 
 import chunglu_dask as cl
 
@@ -116,15 +113,7 @@ def lastfm(scale=3600):
 
 
 def columns(versions, repeats):
-    """The edges get a float, a time and a short text."""
-    table, random = pyarrow.csv.read_csv(data_file("lastfm_edges.csv")), np.random.default_rng(1)
-    further = {
-        "score": random.random(len(table)),
-        "when": random.integers(15 * 10**14, 16 * 10**14, len(table)).view("datetime64[us]"),
-        "tag": [f"tag{number}" for number in random.integers(0, 50, len(table))],
-    }
-    file = versions.folder / "lastfm.parquet"
-    pq.write_table(pa.table(table.to_pydict() | further), file)
+    file = with_columns(versions.folder)
     source, small = (replica(file, n, "--attributes", "all") for n in (3600 // SHRINK, 2))
     title = "lastfm's replica at `--scale 3600` with three columns"
     versions.compare_generate(title, source, small, repeats, 1.8, 3)

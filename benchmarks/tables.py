@@ -12,21 +12,22 @@ import pyarrow.parquet as pq
 from harness import (
     chunglu,
     data_file,
+    disk_alone,
     in_turns,
     main,
     median_ratio,
     megabytes,
     print_table,
     run,
+    size_of,
     spread,
-    timed,
 )
 
 import chunglu_dask as cl
 from chunglu_dask.models.table_replica.links import MOST_LINKS
 
 #: Sizes are divided by this, to try the benchmark out.
-SHRINK = int(os.environ.get("SHRINK", 1))
+SHRINK = int(os.environ.get("CHUNGLU_SHRINK", 1))
 #: Writes as many rows, with keys that differ between copies, but with no reference crossing.
 CROSS_JOIN = """
 import sys, duckdb, json
@@ -65,10 +66,6 @@ references = { a = "customer", b = "customer" }
 """
 
 
-def size_of(folder):
-    return sum(file.stat().st_size for file in Path(folder).rglob("*") if file.is_file())
-
-
 def generate(schema, scale, *more):
     """Return the run, and the size of what it wrote."""
     with tempfile.TemporaryDirectory() as folder:
@@ -78,28 +75,15 @@ def generate(schema, scale, *more):
 
 def cross_join(source, scale):
     with tempfile.TemporaryDirectory() as folder:
-        return run(sys.executable, "-c", CROSS_JOIN, source, folder, scale, one_core=True), size_of(
-            folder
-        )
-
-
-def write_plainly(size):
-    """Write and flush as many bytes, which no generator can beat."""
-    block = os.urandom(2**22)
-    with tempfile.TemporaryFile() as file:
-        for _ in range(size // len(block) + 1):
-            file.write(block)
-        file.flush()
-        os.fsync(file.fileno())
+        done = run(sys.executable, "-c", CROSS_JOIN, source, folder, scale, one_core=True)
+        return done, size_of(folder)
 
 
 def speed(repeats):
     """Whole commands on one core. Ours flushes its files to the disk, and DuckDB does not."""
     schema, scale = data_file("ldbc/schema.toml"), 3000 // SHRINK
     with tempfile.TemporaryDirectory() as source:
-        cl.TableReplica(schema, scale=2, seed=1).to_parquet(
-            source
-        )  # which compiles the kernels too
+        cl.TableReplica(schema, scale=2, seed=1).to_parquet(source)  # which compiles, too
         writers = {
             "chunglu": partial(generate, schema, scale),
             "DuckDB": partial(cross_join, source, scale),
@@ -118,7 +102,7 @@ def speed(repeats):
         ]
         for name, runs in results.items()
     ]
-    plain = timed(write_plainly, size)[0]
+    plain = disk_alone(size)
     rows.append(
         [
             "the disk alone",
@@ -133,7 +117,7 @@ def speed(repeats):
 
 def memory(repeats):
     rows = []
-    for scale in (200, 2000, 20_000):
+    for scale in (200, 20_000):
         done, size = generate(data_file("ldbc/schema.toml"), scale // SHRINK or 1)
         rows.append(
             [

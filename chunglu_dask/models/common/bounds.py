@@ -1,6 +1,7 @@
 """How far a true sample's edge count and degrees may lie from what is expected."""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,25 @@ class Bounds:
         level = term * math.log(2 * max(tests, 1) / FALSE_ALARM_RATE)
         allowance = level / 3 + np.sqrt((level / 3) ** 2 + 2 * level * expected) + _SLACK * expected
         return expected - allowance, expected + allowance
+
+
+@dataclass(frozen=True)
+class Lossy(Bounds):
+    """For models that drop some of the requested edges: the loss is a count of rare events."""
+
+    poisson = False
+
+    #: More than the relative error of an expected loss. With none, a loss of 0 is certain.
+    slack: float = 0.0
+    #: One event takes up to two edges from a sum, or else up to this much.
+    least_term: int = 0
+
+    def __call__(self, expected: Any, requested: Any, term: int, tests: int) -> tuple[Any, Any]:
+        lost, term = np.maximum(requested - expected, 0.0), max(2 * term, self.least_term)
+        least = super().__call__((1 - self.slack) * lost, requested, term, tests)[0]
+        most = super().__call__((1 + self.slack) * lost, requested, term, tests)[1]
+        can_lose = bool(self.slack) | (lost > 1e-9 * requested)
+        return requested - most * can_lose, requested - np.maximum(least, 0.0)
 
 
 class Exact(Bounds):

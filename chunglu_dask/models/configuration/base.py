@@ -22,7 +22,7 @@ from chunglu_dask.models.common.sides import Nodes
 from chunglu_dask.models.common.table import NodeTable, TableCache, can_send
 from chunglu_dask.models.configuration import connected, rewiring
 from chunglu_dask.models.configuration.costs import StubCosts
-from chunglu_dask.models.configuration.erasure import ErasedBounds, Erasure
+from chunglu_dask.models.configuration.erasure import ERASED_BOUNDS, Erasure
 from chunglu_dask.models.configuration.options import ConfigurationOptions
 from chunglu_dask.models.configuration.pairing import PairingSampler
 from chunglu_dask.models.configuration.preserving.preserved import gathered
@@ -165,7 +165,7 @@ class PairedStubs(Model[CheckedDegrees]):
 
     @property
     def bounds(self) -> Bounds:
-        return ErasedBounds() if self.mode == ERASE else Exact()
+        return ERASED_BOUNDS if self.mode == ERASE else Exact()
 
     def degree_variances(self, side: int, means: Floats) -> Floats:
         erasure = self.prepared.erasure

@@ -1,6 +1,6 @@
 """What erasing loops and repeats is expected to cost. No edge depends on it."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from chunglu_dask.choices import DIRECTED, SIDE_NAMES, UNDIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.cluster.tasks import shared
 from chunglu_dask.errors import CapWarning, warn
-from chunglu_dask.models.common.bounds import Bounds
+from chunglu_dask.models.common.bounds import Lossy
 from chunglu_dask.models.common.sides import Nodes, Sides
 from chunglu_dask.models.common.sums import Population
 from chunglu_dask.numerics import ordered_sum
@@ -18,8 +18,8 @@ from chunglu_dask.weights.containers import Chunk
 _TOLERATED_LOSS = 0.01
 #: Degrees are taken together in this many groups for each doubling.
 _GROUPS_PER_OCTAVE = 16
-#: More than the relative error of an expected loss.
-_SLACK = 0.05
+#: An expected loss is an estimate. One collision can take a loop, or make several edges repeat.
+ERASED_BOUNDS = Lossy(slack=0.05)
 
 
 class _Loss(NamedTuple):
@@ -105,19 +105,6 @@ class Erasure:
         hit = np.minimum(more / (stubs - (fewer - 1) / 2), 1 - 1e-12)
         repeats: Floats = np.maximum(fewer * more / stubs + np.expm1(fewer * np.log1p(-hit)), 0.0)
         return repeats
-
-
-class ErasedBounds(Bounds):
-    """Nothing is gained, and what is lost is a count of rare events."""
-
-    poisson = False
-
-    def __call__(self, expected: Any, requested: Any, term: int, tests: int) -> tuple[Any, Any]:
-        # One collision can take a loop, with both its ends, or make several edges repeat.
-        lost = np.maximum(requested - expected, 0.0)
-        least = super().__call__((1 - _SLACK) * lost, requested, 2 * term, tests)[0]
-        most = super().__call__((1 + _SLACK) * lost, requested, 2 * term, tests)[1]
-        return requested - most, requested - np.maximum(least, 0.0)
 
 
 def _grouped(nodes: Population) -> Population:

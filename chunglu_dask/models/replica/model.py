@@ -18,7 +18,7 @@ from chunglu_dask.models.common.table import Shared
 from chunglu_dask.models.interface import Footprint, Model
 from chunglu_dask.models.producer import Record
 from chunglu_dask.models.replica.growth.costs import MergedCosts
-from chunglu_dask.models.replica.growth.expected import KeptEdges, MergedBounds, expected_degrees
+from chunglu_dask.models.replica.growth.expected import MERGED_BOUNDS, KeptEdges, expected_degrees
 from chunglu_dask.models.replica.growth.merging import PROFILES, Merging
 from chunglu_dask.models.replica.growth.sampler import Guide, MergedSampler
 from chunglu_dask.models.replica.growth.weights import MergedWeights
@@ -101,7 +101,7 @@ class GrownModel(ReplicaModel):
 
     @property
     def bounds(self) -> Bounds:
-        return MergedBounds()
+        return MERGED_BOUNDS
 
     def dropped_edges(self, num_edges: int) -> int | None:
         return None if self.repeats else self.sheets * len(self.source.edges) - num_edges

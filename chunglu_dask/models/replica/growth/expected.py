@@ -11,7 +11,7 @@ import numpy as np
 from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.compiler import kernel
 from chunglu_dask.graphs.adjacency import Adjacency, Numbers
-from chunglu_dask.models.common.bounds import Bounds
+from chunglu_dask.models.common.bounds import Lossy
 from chunglu_dask.models.common.sides import Nodes
 from chunglu_dask.models.common.table import Shared
 from chunglu_dask.models.replica.growth.merging import Merging
@@ -20,9 +20,9 @@ from chunglu_dask.numerics import hazard, one_minus_exp, ordered_sum, u64
 #: The chance that no sheet meets is a product with a factor for each sheet of the smaller copy.
 #: Beyond this many factors the middle one, and the bend around it, stand for all.
 _EXACT_FACTORS = 32
-#: The edges that are dropped along one edge of the source are counted up to this many times in a
+#: The edges that are dropped along one edge of the source are counted up to four times in a
 #: sum of degrees: for both ends, and for both arcs of a mutual pair.
-_MOST_COUNTED = 4
+MERGED_BOUNDS = Lossy(least_term=4)
 
 
 def pair_edges(sizes: Ints, sheets: int, keeps_repeats: bool) -> Floats:
@@ -134,17 +134,3 @@ def _add_up(
             for other in lists.neighbours[lists.starts[node] : lists.starts[node + 1]]:
                 degree += edges_to[u64(profiles[u64(other)]), u64(column)]
         degrees[i] = degree
-
-
-class MergedBounds(Bounds):
-    """No edge is gained, and those that are dropped vary no more than independent events would."""
-
-    poisson = False
-
-    def __call__(
-        self, expected: Floats, requested: Floats, term: int, tests: int
-    ) -> tuple[Floats, Floats]:
-        dropped = np.maximum(requested - expected, 0.0)
-        fewest, most = super().__call__(dropped, requested, _MOST_COUNTED, tests)
-        can_drop = dropped > 1e-9 * requested
-        return requested - most * can_drop, requested - np.maximum(fewest, 0.0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline, kernel
+from chunglu_dask.compiler.lanes import as_singles, upper_halves
 from chunglu_dask.compiler.lanes import bits_of as bits_of
 from chunglu_dask.compiler.lanes import from_bits as from_bits
 
@@ -128,21 +129,29 @@ def small_expm1(x: float) -> float:
 
 
 @inline
-def quick_exp(x: float) -> float:
-    """Like `exp`, in a short chain of operations for hot loops. Its last bit may differ."""
+def split_exp(x: float) -> tuple[float, float]:
+    """Return `scale` and `rest` with e^x = scale * (1 + small_expm1(rest))."""
     x = min(max(x, -700.0), 700.0)
     rounded = x * (1 / _LN2) + (_ROUNDER + 1023)  # whose low bits are the result's exponent
     doublings = rounded - (_ROUNDER + 1023)
-    scale: float = from_bits(bits_of(rounded) << 52)
-    return scale + scale * small_expm1((x - doublings * _LN2_HIGH) - doublings * _LN2_LOW)
+    return from_bits(bits_of(rounded) << 52), (x - doublings * _LN2_HIGH) - doublings * _LN2_LOW
 
 
 @inline
-def rough_log(x: float) -> float:
-    """`log` to within `ROUGH_LOG_ERROR`, in a third of the time."""
-    exponent: float = from_bits(bits_of(x) >> 52 & 0xFFF | _ROUNDER_BITS) - (_ROUNDER + 1023)
-    mantissa: float = from_bits(bits_of(x) & (2**52 - 1) | _ONE_BITS)
-    return exponent * _LN2 + ((1.40339 - 0.23903 * mantissa) * mantissa - 1.16094)
+def quick_exp(x: float) -> float:
+    """Like `exp`, in a short chain of operations for hot loops. Its last bit may differ."""
+    scale, rest = split_exp(x)
+    return scale + scale * small_expm1(rest)
+
+
+@inline
+def rough_logs(lanes: Any) -> Any:
+    """`log` to within `ROUGH_LOG_ERROR`, as float32, in a tenth of the time."""
+    # As a number, a float's bits are its logarithm but for an arch between two powers of 2.
+    bits = upper_halves(lanes) - (1023 << 20)
+    fraction = as_singles(bits & (2**20 - 1))
+    arch = 0.00342 + fraction * (0.23218 * 2.0**-20 - fraction * (0.23903 * 2.0**-40))
+    return as_singles(bits) * (_LN2 * 2.0**-20) + arch
 
 
 @inline

@@ -15,25 +15,32 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from chunglu_dask.compiler.intrinsics import address_of
 
 LANES = 8
+#: The lanes of `load_wide` and `count_wide`. A CPU looks only so far ahead, so a long chain of
+#: operations keeps it busy only if each is for several vectors at once.
+WIDE = 32
 #: What `as_byte` gives when every lane is true.
 ALL_LANES = 2**LANES - 1
 _INDEX = ir.IntType(32)
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = LANES) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
+
+    def of(self, dtype: Any) -> "_Lanes":
+        """Return as many lanes of another type."""
+        return _Lanes(dtype, self.count)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lanes: _Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-_INTS, _FLOATS, _TRUTHS = map(_Lanes, (types.int64, types.float64, types.boolean))
+_INTS, _FLOATS = _Lanes(types.int64), _Lanes(types.float64)
 
 
 def _pick(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
@@ -49,7 +56,9 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any, lanes: _Lanes) ->
         context.get_value_type(lanes)(None),
         context.cast(builder, value, kind, lanes.dtype),
     )
-    return _pick(builder, builder.insert_element(blank, number, _INDEX(0)), blank, [0] * LANES)
+    return _pick(
+        builder, builder.insert_element(blank, number, _INDEX(0)), blank, [0] * lanes.count
+    )
 
 
 def _define(function: Any, for_ints: str, for_floats: str = "") -> None:
@@ -58,23 +67,37 @@ def _define(function: Any, for_ints: str, for_floats: str = "") -> None:
 
     def result_type(left: Any, right: Any) -> Any:
         lanes = next((kind for kind in (left, right) if isinstance(kind, _Lanes)), None)
-        return lanes and (_TRUTHS if compares else lanes)
+        return lanes and (lanes.of(types.boolean) if compares else lanes)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = next(kind for kind in signature.args if isinstance(kind, _Lanes))
         both = [
             _spread(context, builder, *a, lanes) for a in zip(args, signature.args, strict=True)
         ]
+        are_floats = isinstance(lanes.dtype, types.Float)
         if compares:
-            compare = builder.fcmp_ordered if lanes == _FLOATS else builder.icmp_signed
-            return compare(for_ints, *both)
-        return getattr(builder, for_floats if lanes == _FLOATS else for_ints)(*both)
+            return (builder.fcmp_ordered if are_floats else builder.icmp_signed)(for_ints, *both)
+        return getattr(builder, for_floats if are_floats else for_ints)(*both)
 
     type_callable(function)(lambda context: result_type)
     for sides in ((_Lanes, _Lanes), (_Lanes, types.Number), (types.Number, _Lanes)):
         lower_builtin(function, *sides)(generate)
 
 
+def _define_extreme(function: Any, sign: str) -> None:
+    """Let `min` or `max` take lanes of floats, and after them lanes or a plain number."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        both = args[0], _spread(context, builder, args[1], *signature.args[::-1])
+        return builder.select(builder.fcmp_ordered(sign, *both), *both)
+
+    type_callable(function)(lambda _: lambda one, other: one if isinstance(one, _Lanes) else None)
+    for other in (_Lanes, types.Number):
+        lower_builtin(function, _Lanes, other)(generate)
+
+
+_define_extreme(min, "<")
+_define_extreme(max, ">")
 _define(operator.add, "add", "fadd")
 _define(operator.sub, "sub", "fsub")
 _define(operator.mul, "mul", "fmul")
@@ -89,19 +112,22 @@ _define(operator.ge, ">=")
 _define(operator.ne, "!=")
 
 
-def _load(context: Any, array: Any, index: Any) -> Any:
-    """Return `array[index : index + LANES]`."""
+def _loading(count: int) -> Any:
+    def typed(context: Any, array: Any, index: Any) -> Any:
+        """Return `array[index : index + count]`."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = context.get_value_type(signature.return_type)
-        return builder.load(address_of(context, builder, array, args, vector), align=8)
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            vector = context.get_value_type(signature.return_type)
+            return builder.load(address_of(context, builder, array, args, vector), align=8)
 
-    return _Lanes(array.dtype)(array, types.int64), generate
+        return _Lanes(array.dtype, count)(array, types.int64), generate
+
+    return intrinsic(typed)
 
 
 def _store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """Set `array[index : index + LANES]`, to lanes or to one number."""
-    kind = _Lanes(array.dtype)
+    """Set the entries of `array` from `index` on to `lanes`, or `LANES` of them to one number."""
+    kind = _Lanes(array.dtype, lanes.count if isinstance(lanes, _Lanes) else LANES)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         value = _spread(context, builder, args[2], lanes, kind)
@@ -218,13 +244,33 @@ def _high_product(context: Any, lanes: Any, factor: Any) -> Any:
     return lanes(_Lanes(types.uint32), types.uint32), generate
 
 
+def _upper_halves(context: Any, lanes: Any) -> Any:
+    """Return the upper 32 bits of each lane, as int32."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        halves = builder.bitcast(args[0], ir.VectorType(_INDEX, 2 * lanes.count))
+        return _pick(builder, halves, halves, range(1, 2 * lanes.count, 2))
+
+    return lanes.of(types.int32)(lanes), generate
+
+
+def _as_singles(context: Any, lanes: Any) -> Any:
+    """Round to float32, of which a vector holds twice as many."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convert = builder.fptrunc if lanes.dtype == types.float64 else builder.sitofp
+        return convert(args[0], context.get_value_type(signature.return_type))
+
+    return lanes.of(types.float32)(lanes), generate
+
+
 def _reinterpretation(source: Any, target: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.bitcast(args[0], context.get_value_type(signature.return_type))
 
     def typed(context: Any, value: Any) -> Any:
         if isinstance(value, _Lanes):
-            return _Lanes(target)(_Lanes(source)), generate
+            return value.of(target)(value.of(source)), generate
         return target(source), generate
 
     return intrinsic(typed)
@@ -234,22 +280,24 @@ def _as_byte(context: Any, truths: Any) -> Any:
     """Return a bit for each lane, the first lowest."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), ir.IntType(64))
+        return builder.zext(builder.bitcast(args[0], ir.IntType(truths.count)), ir.IntType(64))
 
-    return types.int64(_TRUTHS), generate
+    return types.int64(truths), generate
 
 
-def _count_from(context: Any, first: Any) -> Any:
-    """Return `first`, `first + 1` and so on."""
+def _counting(count: int) -> Any:
+    """Return the function from `first` to `count` lanes: `first`, `first + 1` and so on."""
+    lanes = _Lanes(types.int64, count)
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        firsts = _spread(context, builder, args[0], types.int64, _INTS)
-        return builder.add(firsts, firsts.type(list(range(LANES))))
+        firsts = _spread(context, builder, args[0], types.int64, lanes)
+        return builder.add(firsts, firsts.type(list(range(count))))
 
-    return _INTS(types.int64), generate
+    return intrinsic(lambda context, first: (lanes(types.int64), generate))
 
 
-load: Any = intrinsic(_load)
+load: Any = _loading(LANES)
+load_wide: Any = _loading(WIDE)
 store: Any = intrinsic(_store)
 gather: Any = intrinsic(_gather)
 entries_at: Any = intrinsic(_entries_at)
@@ -259,8 +307,11 @@ union: Any = intrinsic(_union)
 where: Any = intrinsic(_where)
 floor: Any = intrinsic(_floor)
 high_product: Any = intrinsic(_high_product)
+upper_halves: Any = intrinsic(_upper_halves)
+as_singles: Any = intrinsic(_as_singles)
 as_byte: Any = intrinsic(_as_byte)
-count_from: Any = intrinsic(_count_from)
+count_from: Any = _counting(LANES)
+count_wide: Any = _counting(WIDE)
 #: Between a float and its bits. These two take plain numbers as well.
 bits_of: Any = _reinterpretation(types.float64, types.int64)
 from_bits: Any = _reinterpretation(types.int64, types.float64)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline
-from chunglu_dask.compiler.lanes import count_from
+from chunglu_dask.compiler.lanes import WIDE, count_from, count_wide, store
 from chunglu_dask.numerics import GOLDEN, MIX_1, MIX_2, from_bits, log, mix, u64
 
 _ONE_BITS = u64(0x3FF << 52)
@@ -51,6 +51,14 @@ def fill_uniform(key: Key, first: int, draws: Floats) -> None:
 
 
 @inline
+def fill_wide(key: Key, first: int, draws: Floats, start: int, stop: int) -> None:
+    """Set `draws[i]` to draw number `first + i`, from `start` to `stop` and up to `WIDE` beyond."""
+    steps = count_wide(0) * GOLDEN
+    for i in range(start, stop, WIDE):
+        store(draws, i, _scrambled(key, steps + (key.offset + u64(first + i) * GOLDEN)))
+
+
+@inline
 def uniforms(key: Key, first: int) -> Any:
     """Return the draws from number `first` on, as `lanes`."""
     return _scrambled(key, count_from(0) * GOLDEN + (key.offset + u64(first) * GOLDEN))
@@ -58,7 +66,7 @@ def uniforms(key: Key, first: int) -> Any:
 
 @inline
 def uniforms_at(key: Key, counters: Any) -> Any:
-    """Return the draws whose numbers are the `lanes` of `counters`."""
+    """Return the draws whose numbers are the `lanes` of `counters`, or one for a uint64."""
     return _scrambled(key, counters * GOLDEN + key.offset)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from chunglu_dask.arrays import Floats, Ints, frozen
 from chunglu_dask.compiler import inline, kernel, step
 from chunglu_dask.kernels.shuffle import BLOCK, MOST_ROUNDS, Shuffle, new_shuffle, permute_all
-from chunglu_dask.kernels.streams import Key, seed_key, uniform
+from chunglu_dask.kernels.streams import Key, seed_key, uniform, uniforms_at
 from chunglu_dask.models.geometric.layers import Layers, look_up_levels, size_of
 from chunglu_dask.numerics import as_float, log, quick_exp, search, u64
 
@@ -70,9 +70,9 @@ def shuffle_layer(ring: Ring, layer: int, values: Ints, undo: bool, halves: Any)
 
 
 @inline
-def position_in(key: Key, first_rank: int, slot: int, slot_width: float) -> float:
-    """Return the position of the node in `slot` of the layer that starts at `first_rank`."""
-    return min((as_float(slot) + uniform(key, first_rank + slot)) * slot_width, _BELOW_ONE)
+def position_in(key: Key, first_rank: int, slot: Any, slot_width: float) -> Any:
+    """Return the position of the node in `slot`, or lanes of them, of the layer at `first_rank`."""
+    return min((as_float(slot) + uniforms_at(key, u64(first_rank) + slot)) * slot_width, _BELOW_ONE)
 
 
 @inline
@@ -104,7 +104,7 @@ def _place(ring: Ring, log_strengths: Floats, ranks: Ints, placed: Placed, halve
         shuffle_layer(ring, layer, slots, True, halves)
         slot_width = 1.0 / (stop_rank - first_rank)
         for j in range(len(slots)):
-            positions[j] = position_in(ring.key, first_rank, slots[j], slot_width)
+            positions[j] = position_in(ring.key, first_rank, u64(slots[j]), slot_width)
 
 
 def loose_positions(ring: Ring, indices: Ints) -> Floats:

@@ -8,20 +8,34 @@ Each visit takes a stretch of one line, as long as its bound's mass. Points fall
 Exp(1) gaps, and the inverse of the mass takes each to its distance.
 """
 
+import math
 from typing import Any
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline, step
-from chunglu_dask.compiler.lanes import LANES, entries_at, floor, load, store, where
-from chunglu_dask.kernels.streams import Key, fill_uniform
+from chunglu_dask.compiler.lanes import (
+    LANES,
+    WIDE,
+    entries_at,
+    floor,
+    load,
+    load_wide,
+    store,
+    where,
+)
+from chunglu_dask.kernels.streams import Key, fill_wide
 from chunglu_dask.models.geometric.kernels.visits import Geometry, far_bound
-from chunglu_dask.models.geometric.kernels.workspace import MOST_PAIRS, NodeArrays, Work, magnitude
+from chunglu_dask.models.geometric.kernels.workspace import (
+    MERGES,
+    MOST_PAIRS,
+    NodeArrays,
+    Work,
+    magnitude,
+)
 from chunglu_dask.numerics import bits_of, from_bits, log, quick_exp, u64
 
 #: Where the gaps and the thinning begin in a tile's stream, after the draws of the near pairs.
 _GAP_COUNTER, _THINNING_COUNTER = 2**20, 2**21
-#: Gaps are drawn this many at a time. No edge depends on it.
-_GAPS = 64
 _SIGN_BIT = -(2**63)
 #: Added to a whole number of either sign, this leaves it in the mantissa.
 _ROUNDER = 1.5 * 2.0**52
@@ -47,15 +61,14 @@ def drop_points(work: Work, key: Key, length: float) -> int:
     """Draw the points on the line, and return their number."""
     places, count, reached = work.places, 0, 0.0
     while reached < length and count < MOST_PAIRS:
-        gaps = places[count : count + _GAPS]
-        fill_uniform(key, _GAP_COUNTER + count, gaps)
-        store(gaps, 0, log(load(gaps, 0)))
-        for i in range(0, _GAPS, LANES):  # the sums wait on each other, so they overlap the logs
-            if i + LANES < _GAPS:
-                store(gaps, i + LANES, log(load(gaps, i + LANES)))
+        stop = min(count + (int(length - reached) // WIDE + 1) * WIDE, MOST_PAIRS)
+        fill_wide(key, _GAP_COUNTER, places, count, stop)
+        store(places, count, log(load(places, count)))
+        for i in range(count, stop, LANES):  # the sums wait on each other, so they overlap the logs
+            store(places, i + LANES, log(load(places, i + LANES)))
             for j in range(LANES):
-                reached = gaps[u64(i + j)] = reached - gaps[u64(i + j)]
-        count += _GAPS
+                reached = places[u64(i + j)] = reached - places[u64(i + j)]
+        count = stop
     while count and places[count - 1] >= length:
         count -= 1
     return count
@@ -65,23 +78,41 @@ def drop_points(work: Work, key: Key, length: float) -> int:
 def find_visits(work: Work, count: int, visits: int) -> None:
     """Merge the points with the visits' stretches, with no branch on the data.
 
-    Each step waits for the last, so it is done from both ends at once. Integers compare sooner.
+    Each step waits for the last, so the merge is cut into parts that take turns.
     """
-    places, ends = work.places, work.line_ends
-    point, visit, last_point, last_visit = 0, 0, count - 1, visits - 1
-    while point < last_point and last_visit:
-        work.visits[u64(point)], work.visits[u64(last_point)] = visit, last_visit
-        inside = bits_of(places[u64(point)]) < bits_of(ends[u64(visit)])
-        point, visit = point + inside, visit + 1 - inside
-        inside = bits_of(places[u64(last_point)]) >= bits_of(ends[u64(last_visit - 1)])
-        last_point, last_visit = last_point - inside, last_visit - 1 + inside
-    while point <= last_point and last_visit:
-        work.visits[u64(point)] = visit
-        inside = bits_of(places[u64(point)]) < bits_of(ends[u64(visit)])
-        point, visit = point + inside, visit + 1 - inside
-    for i in range(point, last_point + 1):
-        work.visits[u64(i)] = 0
+    store(work.places, count, math.inf)
+    for i in range(visits, visits + MERGES + 1, LANES):  # as far as the last part may overshoot
+        store(work.line_ends, i, math.inf)
+    steps = (count + visits) // MERGES + 1
+    for part in range(MERGES):
+        work.next_points[part] = _points_passed(work, part * steps, count, visits)
+    for done in range(steps):
+        for part in range(MERGES):
+            point = work.next_points[part]
+            visit = part * steps + done - point
+            inside = _lies_before(work, point, visit)
+            # A point that is not passed may be another part's, so that goes to a spare entry.
+            work.visits[u64(point if inside else MOST_PAIRS)] = visit
+            work.next_points[part] = point + inside
     store(work.visits, count, 0)  # for the lanes beyond the last point
+
+
+@inline
+def _points_passed(work: Work, steps: int, count: int, visits: int) -> int:
+    """Return how many of the merge's first `steps` pass a point, and not the end of a stretch."""
+    low = max(steps - visits, 0)
+    low, left = min(low, count), min(steps, count) - low
+    while left > 0:
+        half = (left + 1) >> 1
+        low += half * _lies_before(work, low + half - 1, steps - low - half)
+        left -= half
+    return low
+
+
+@inline
+def _lies_before(work: Work, point: int, visit: int) -> Any:
+    """Whether a point lies before the end of a visit's stretch. Integers compare sooner."""
+    return bits_of(work.places[u64(point)]) < bits_of(work.line_ends[u64(visit)])
 
 
 @step
@@ -91,20 +122,20 @@ def find_distances(work: Work, geometry: Geometry, key: Key, count: int) -> None
     Its draw, once divided by that ratio, is a uniform share of its bound. It is kept if that is
     below the hazard, that is, if 1 - exp(-share) is below `p`.
     """
-    fill_uniform(key, _THINNING_COUNTER, work.draws[:count])
+    fill_wide(key, _THINNING_COUNTER, work.draws, 0, count)
     for i in range(0, count, LANES):
         hazards = _of_visits(work, work.hazards, i)
         mass = load(work.places, i) - _of_visits(work, work.origins, i)
         places = mass / (hazards * _of_visits(work, work.far_starts, i))
         powers = 1.0 + geometry.growth * magnitude(places)  # the distance to the power `growth`
-        powers = where(powers >= 1e-300, powers, 1e-300)
+        powers = max(powers, 1e-300)
         store(work.places, i, places)
         store(work.powers, i, powers)
         store(work.draws, i, load(work.draws, i) * hazards * powers)
-    for i in range(0, count, LANES):
-        store(work.powers, i, log(load(work.powers, i)) * (1.0 / geometry.growth))
-    for i in range(count):
-        work.powers[i] = quick_exp(work.powers[i])
+    for i in range(0, count, WIDE):
+        store(work.powers, i, log(load_wide(work.powers, i)) * (1.0 / geometry.growth))
+    for i in range(0, count, WIDE):
+        store(work.powers, i, quick_exp(load_wide(work.powers, i)))
 
 
 @step

@@ -7,7 +7,8 @@ import numpy as np
 
 from chunglu_dask.arrays import Edges, Ints, aligned, frozen
 from chunglu_dask.compiler import kernel, step
-from chunglu_dask.kernels.streams import Key, fill_uniform, piece_key
+from chunglu_dask.compiler.lanes import LANES, load, store, where
+from chunglu_dask.kernels.streams import Key, fill_wide, piece_key
 from chunglu_dask.models.geometric.fit import Strengths
 from chunglu_dask.models.geometric.kernels.far import (
     drop_points,
@@ -19,7 +20,7 @@ from chunglu_dask.models.geometric.kernels.far import (
 )
 from chunglu_dask.models.geometric.kernels.near import list_near, pair_near
 from chunglu_dask.models.geometric.kernels.tiles import geometry_of
-from chunglu_dask.models.geometric.kernels.verdicts import append_far, append_near, judge
+from chunglu_dask.models.geometric.kernels.verdicts import append_edges, judge
 from chunglu_dask.models.geometric.kernels.visits import (
     Geometry,
     far_start,
@@ -36,10 +37,10 @@ from chunglu_dask.models.geometric.kernels.workspace import (
     find_nodes,
 )
 from chunglu_dask.models.geometric.ring import Ring, new_halves
-from chunglu_dask.numerics import as_float, nearest_integer, u64
+from chunglu_dask.numerics import as_float, nearest_integer
 
 #: The most entries that one tile writes.
-_ROOM = TILE_LOAD + MOST_PAIRS + 1
+_ROOM = TILE_LOAD + MOST_PAIRS + LANES
 
 
 class Blueprint(NamedTuple):
@@ -95,9 +96,9 @@ def _fill(
         count = list_near(work, geometry, visits, hosts)
         find_nodes(ring, logs, passage.hosts, hosts, count, halves)
         count = pair_near(work, visitors, visits, hosts)
-        fill_uniform(key, 0, work.draws[: count if temperature > 0 else 0])
+        fill_wide(key, 0, work.draws, 0, count if temperature > 0 else 0)
         judge(work, temperature, count, False)
-        edges = append_near(work, visitors, hosts, count, src, dst, edges)
+        edges = append_edges(work, visitors, hosts, count, False, src, dst, edges)
 
         if temperature > 0:
             length = lay_line(work, geometry, visitors, visits)
@@ -108,10 +109,12 @@ def _fill(
             find_nodes(ring, logs, passage.hosts, hosts, count, halves)
             pair_far(work, visitors, count, hosts)
             judge(work, temperature, count, True)
-            edges = append_far(work, visitors, hosts, count, src, dst, edges)
+            edges = append_edges(work, visitors, hosts, count, True, src, dst, edges)
         if smaller_first:  # while they are in the cache
-            for i in range(u64(first_edge), u64(edges)):
-                src[i], dst[i] = min(src[i], dst[i]), max(src[i], dst[i])
+            for i in range(first_edge, edges, LANES):
+                one, other = load(src, i), load(dst, i)
+                store(src, i, where(one < other, one, other))
+                store(dst, i, where(one < other, other, one))
     return edges
 
 

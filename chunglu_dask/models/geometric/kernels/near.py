@@ -24,7 +24,9 @@ def list_near(work: Work, geometry: Geometry, visits: int, hosts: NodeArrays) ->
         work.first_hosts[i] = listed - (run_stop - start)
         new = max(stop - run_stop, 0)
         # In whole vectors, whose excess is overwritten next.
-        for j in range(0, new + 1, LANES):
+        store(hosts.ranks, listed, steps + run_stop)
+        store(hosts.ranks, listed + LANES, steps + (LANES * stride + run_stop))
+        for j in range(2 * LANES, new, LANES):  # seldom, so that it is predicted
             store(hosts.ranks, listed + j, steps + (j * stride + run_stop))
         listed, run_stop = listed + new, run_stop + new
     return listed

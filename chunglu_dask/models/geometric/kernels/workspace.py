@@ -10,6 +10,7 @@ import numpy as np
 
 from chunglu_dask.arrays import Floats
 from chunglu_dask.compiler import inline, step
+from chunglu_dask.compiler.lanes import WIDE, load_wide, store, where
 from chunglu_dask.models.geometric.kernels.visits import Window
 from chunglu_dask.models.geometric.layers import look_up_levels, size_of
 from chunglu_dask.models.geometric.ring import Ring, position_in, shuffle_layer
@@ -20,6 +21,8 @@ from chunglu_dask.numerics import bits_of, from_bits
 TILE_LOAD, MOST_VISITS = 4096, 1024
 #: Twice the far points that a tile may expect. The odds of more are below 10^-600.
 MOST_PAIRS = 2 * TILE_LOAD
+#: The parts in which far points are merged with their visits.
+MERGES = 8
 #: Loops may write a little beyond their last entry. It also keeps the arrays from lying a power
 #: of two apart, where they would compete for the same lines of the cache.
 _SPARE = 72
@@ -40,6 +43,8 @@ WORK = np.dtype(
         *((name, "f8", _VISITS) for name in ("far_starts", "hazards", "masses", "line_ends")),
         # Where on the line its points ahead begin.
         ("origins", "f8", _VISITS),
+        # For each part of the merge of visits and far points, the point that it has come to.
+        ("next_points", "i8", MERGES),
         # For each far point: its visit, where it lies, and a power of its distance.
         ("visits", "i8", _PAIRS),
         ("places", "f8", _PAIRS),
@@ -48,6 +53,8 @@ WORK = np.dtype(
         *((name, "f8", _PAIRS) for name in ("offsets", "log_radii", "draws")),
         # For each near pair: `visit << 32 | host`, the places of its nodes in their `NODES`.
         ("pairs", "i8", _PAIRS),
+        # For each pair, roughly by how much the logarithm of its draw is too high, times T.
+        ("excesses", "f4", _PAIRS),
         # A bit for each pair: whether it is an edge, and whether a rough test could not tell.
         *((name, "u1", _PAIRS // 8 + 7) for name in ("verdicts", "doubts")),
     ]
@@ -71,9 +78,12 @@ def find_nodes(
     layers, ranks = ring.layers, nodes.ranks
     first_rank, slots = layers.starts[layer], size_of(layers, layer)
     slot_width = 1.0 / slots
-    for i in range(count):
-        slot = ranks[i] + (slots if ranks[i] < 0 else -slots if ranks[i] >= slots else 0)
-        ranks[i], nodes.positions[i] = slot, position_in(ring.key, first_rank, slot, slot_width)
+    for i in range(0, count, WIDE):
+        slot = load_wide(ranks, i)
+        store(ranks, i, where(slot < 0, slot + slots, where(slot < slots, slot, slot - slots)))
+    for i in range(0, count, WIDE):
+        slot = load_wide(ranks, i)
+        store(nodes.positions, i, position_in(ring.key, first_rank, slot, slot_width))
     shuffle_layer(ring, layer, ranks[:count], False, halves)
     for i in range(count):
         ranks[i] += first_rank

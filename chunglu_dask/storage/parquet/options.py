@@ -12,8 +12,8 @@ from chunglu_dask.errors import one_of
 ROW_GROUP_ROWS = 2**20
 #: The most memory that a row group takes once it is read. Wide rows get fewer to a group.
 ROW_GROUP_BYTES = 2**26
-#: A page takes 2 MB at the most.
-PAGE_ROWS = 2**18
+#: Samplers overshoot their batches of 2^18 edges by a tile, and a batch is to be one page.
+PAGE_ROWS = 2**18 + 2**15
 
 
 @dataclass(frozen=True)

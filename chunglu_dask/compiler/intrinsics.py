@@ -72,14 +72,17 @@ def _store_word(context: Any, array: Any, index: Any, word: Any) -> Any:
     return types.void(array, types.int64, types.uint64), generate
 
 
-def _add_atomically(context: Any, array: Any, index: Any, amount: Any) -> Any:
-    """Add to `array[index]`, to which other threads may be adding."""
+def _atomic(operation: str) -> Any:
+    def typed(context: Any, array: Any, index: Any, operand: Any) -> Any:
+        """Change `array[index]`, which other threads may be changing."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = address_of(context, builder, array, args, args[2].type)
-        builder.atomic_rmw("add", address, args[2], "monotonic")
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+            address = address_of(context, builder, array, args, args[2].type)
+            builder.atomic_rmw(operation, address, args[2], "monotonic")
 
-    return types.void(array, types.int64, array.dtype), generate
+        return types.void(array, types.int64, array.dtype), generate
+
+    return intrinsic(typed)
 
 
 def _bit_length(context: Any, word: Any) -> Any:
@@ -113,7 +116,8 @@ borrow: Callable[[Any], Any] = intrinsic(_borrow)
 prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
 load_word: Callable[[Any, Any], Any] = intrinsic(_load_word)
 store_word: Callable[[Any, Any, Any], None] = intrinsic(_store_word)
-add_atomically: Callable[[Any, Any, Any], None] = intrinsic(_add_atomically)
+add_atomically: Callable[[Any, Any, Any], None] = _atomic("add")
+or_atomically: Callable[[Any, Any, Any], None] = _atomic("or")
 bit_length: Callable[[Any], int] = intrinsic(_bit_length)
 count_ones: Callable[[Any], int] = intrinsic(_count_ones)
 trailing_zeros: Callable[[Any], int] = intrinsic(_trailing_zeros)

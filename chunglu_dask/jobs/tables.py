@@ -11,7 +11,7 @@ import pyarrow as pa
 from dask.delayed import Delayed, delayed
 
 from chunglu_dask.choices import SCHEMES
-from chunglu_dask.cluster.runner import Core, Meter, Runner
+from chunglu_dask.cluster.runner import Core, Meter, Runner, unmetered
 from chunglu_dask.cluster.tasks import name_of, shared
 from chunglu_dask.models.producer import Producer, TableProducer
 from chunglu_dask.storage.manifest import (
@@ -177,7 +177,9 @@ def write_tables(
         for table in filter(lambda table: table.parts, tables):
             write = _PartWriter(table.write, stage, meter, core)
             if table.stays_here:
-                results += map(_PartWriter(table.write, stage, _ignore, operator.call), table.parts)
+                results += map(
+                    _PartWriter(table.write, stage, unmetered, operator.call), table.parts
+                )
             elif isinstance(table.parts[0].piece, Delayed):
                 task = partial(delayed(_write_piece), shared(write))
                 results += runner.compute([task(*part) for part in table.parts])
@@ -209,7 +211,3 @@ class _PartWriter:
 
 def _write_piece(write: _PartWriter, *part: Any) -> tuple[FileEntry, bool]:
     return write(Part(*part))
-
-
-def _ignore(count: int) -> None:
-    pass

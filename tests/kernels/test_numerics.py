@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from chunglu_dask import numerics
+from chunglu_dask.compiler.lanes import WIDE, load_wide, store
 from chunglu_dask.kernels.shuffle import new_shuffle, shuffle_ids
 from chunglu_dask.kernels.streams import piece_key, seed_key, uniform
 
@@ -29,9 +30,15 @@ def test_functions_agree_with_libm(ours, oracle, inputs):
 
 
 def test_the_rough_logarithm_keeps_to_its_error():
-    compiled = numba.njit(lambda x: numerics.rough_log(x))
-    inputs = [*np.geomspace(1e-300, 1, 999), *np.linspace(0.5, 1, 9999)]
-    assert np.abs([*map(compiled, inputs)] - np.log(inputs)).max() < 0.9 * numerics.ROUGH_LOG_ERROR
+    @numba.njit
+    def rough_logs(values, logs):
+        for i in range(0, len(values), WIDE):
+            store(logs, i, numerics.rough_logs(load_wide(values, i)))
+        return logs
+
+    inputs = np.append(np.geomspace(1e-300, 1, 300 * WIDE), np.linspace(0.5, 1, 300 * WIDE))
+    errors = rough_logs(inputs, np.empty(len(inputs), np.float32)) - np.log(inputs)
+    assert np.abs(errors).max() < 0.9 * numerics.ROUGH_LOG_ERROR
 
 
 def test_streams_are_uniform_and_unrelated_along_counter_piece_and_seed():

@@ -54,7 +54,9 @@ class CopiedPages:
         encoding = metadata.PLAIN if is_plain else metadata.RLE_DICTIONARY
         for page in pages:
             present = None if is_valid is None else is_valid[page - first]
-            data = _levels(len(page), present) if self.column.nullable else []
+            data: list[Any] = (
+                [definition_levels(len(page), present)] if self.column.nullable else []
+            )
             rows = page if present is None else page[present]
             if is_plain:
                 data.append(_packed(indices, first, rows, width))
@@ -104,13 +106,13 @@ def _index_width(entries: int) -> int:
     return max(entries - 1, 1).bit_length()
 
 
-def _levels(rows: int, present: Any) -> list[Any]:
+def definition_levels(rows: int, present: Any) -> bytes:
     """Encode which rows have a value: one run of ones, or else a bit for each."""
     if present is None:
         data = varint(2 * rows) + b"\1"
     else:
         data = _packed_header(rows) + np.packbits(present, bitorder="little").tobytes()
-    return [len(data).to_bytes(_LENGTH.itemsize, "little") + data]
+    return len(data).to_bytes(_LENGTH.itemsize, "little") + data
 
 
 def _index_runs(indices: Any, first: int, rows: Any, width: int) -> list[Any]:

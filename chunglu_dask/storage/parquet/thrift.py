@@ -4,7 +4,8 @@ import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-_TRUE, _FALSE, _I32, _I64, _BINARY, _LIST, _STRUCT = 1, 2, 5, 6, 8, 9, 12
+#: The codes of the types.
+TRUE, FALSE, BYTE, I32, I64, DOUBLE, BINARY, LIST, STRUCT = 1, 2, 3, 5, 6, 7, 8, 9, 12
 
 
 class Value(NamedTuple):
@@ -16,35 +17,35 @@ class Value(NamedTuple):
 
 def boolean(truth: bool) -> Value:
     """As a field of a struct, where the type says it all."""
-    return Value(_TRUE if truth else _FALSE, b"")
+    return Value(TRUE if truth else FALSE, b"")
 
 
 @functools.lru_cache(64)  # most of a page's header is the same on every page
 def i32(number: int) -> Value:
     """A count, or a member of an enum."""
-    return Value(_I32, varint(2 * number))
+    return Value(I32, varint(2 * number))
 
 
 def i64(number: int) -> Value:
     """A count or an offset."""
-    return Value(_I64, varint(2 * number))
+    return Value(I64, varint(2 * number))
 
 
 def binary(data: bytes) -> Value:
     """Bytes, or a string in UTF-8."""
-    return Value(_BINARY, varint(len(data)) + data)
+    return Value(BINARY, varint(len(data)) + data)
 
 
 def structs(items: Sequence[Value]) -> Value:
     """A list of structs, which may be empty."""
-    return listed(items, _STRUCT)
+    return listed(items, STRUCT)
 
 
 def listed(items: Sequence[Value], kind: int | None = None) -> Value:
     """A list of values of one type."""
     head = bytes([min(len(items), 15) << 4 | (kind or items[0].kind)])
     length = varint(len(items)) if len(items) >= 15 else b""
-    return Value(_LIST, b"".join([head, length, *(item.data for item in items)]))
+    return Value(LIST, b"".join([head, length, *(item.data for item in items)]))
 
 
 def struct(fields: Mapping[int, Value | None]) -> Value:
@@ -55,7 +56,7 @@ def struct(fields: Mapping[int, Value | None]) -> Value:
             data.append((number - previous) << 4 | value.kind)
             data += value.data
             previous = number
-    return Value(_STRUCT, bytes(data) + b"\0")
+    return Value(STRUCT, bytes(data) + b"\0")
 
 
 def read_i32(data: bytes, at: int) -> tuple[int, int]:

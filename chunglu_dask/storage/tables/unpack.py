@@ -1,9 +1,17 @@
 """Taking Thrift's compact protocol apart, one level at a time, into values that stay encoded."""
 
-from chunglu_dask.storage.parquet.thrift import Value
+from chunglu_dask.storage.parquet.thrift import (
+    BINARY,
+    BYTE,
+    DOUBLE,
+    FALSE,
+    LIST,
+    STRUCT,
+    TRUE,
+    Value,
+)
 
-_TRUE, _FALSE, _BYTE, _DOUBLE, _BINARY, _LIST, _STRUCT = 1, 2, 3, 7, 8, 9, 12
-_FIXED_SIZES = {_TRUE: 0, _FALSE: 0, _BYTE: 1, _DOUBLE: 8}
+_FIXED_SIZES = {TRUE: 0, FALSE: 0, BYTE: 1, DOUBLE: 8}
 
 
 def fields_of(struct: Value) -> dict[int, Value]:
@@ -47,10 +55,10 @@ def _items(data: bytes, at: int) -> tuple[list[Value], int]:
 def _end(kind: int, data: bytes, at: int) -> int:
     if kind in _FIXED_SIZES:
         return at + _FIXED_SIZES[kind]
-    if kind in (_STRUCT, _LIST):
-        return (_fields if kind == _STRUCT else _items)(data, at)[1]
+    if kind in (STRUCT, LIST):
+        return (_fields if kind == STRUCT else _items)(data, at)[1]
     number, at = _read_varint(data, at)
-    return at + number if kind == _BINARY else at
+    return at + number if kind == BINARY else at
 
 
 def _read_varint(data: bytes, at: int) -> tuple[int, int]:

@@ -13,6 +13,7 @@ from chunglu_dask.arrays import aligned, frozen
 from chunglu_dask.buffers import numpy_view
 from chunglu_dask.kernels.deltas import BLOCK, BLOCK_RECORD, MINIBLOCK, encode_page, most_bytes
 from chunglu_dask.storage.parquet import WriteOptions, metadata
+from chunglu_dask.storage.parquet.dictionary import definition_levels
 from chunglu_dask.storage.parquet.thrift import Value, binary, i32, i64, listed, struct, varint
 from chunglu_dask.storage.tables.splice import (
     COMPRESSED_SIZE,
@@ -48,7 +49,8 @@ class Deltas:
         self._field, self._rows, self._nulls = field, len(values), values.null_count
         self._first, counts = int(present[0]), (BLOCK, BLOCK // MINIBLOCK, len(present))
         head = b"".join(map(varint, counts))
-        self._head = (_definition_levels(values) if field.nullable else b"") + head
+        is_valid = numpy_view(values.is_valid()) if values.null_count else None
+        self._head = (definition_levels(len(values), is_valid) if field.nullable else b"") + head
         self._body = page[len(head) + len(_signed_varint(self._first)) : size]
 
     def plus(self, amount: int) -> EncodedChunk:
@@ -97,13 +99,3 @@ def _statistics(bounds: Any, width: int, nulls: int) -> Value:
 
 def _signed_varint(number: int) -> bytes:
     return varint(2 * number if number >= 0 else -2 * number - 1)
-
-
-def _definition_levels(values: pa.Array) -> bytes:
-    """Say which values are there: by one run of ones, or by a bit for each."""
-    if values.null_count:
-        bits = np.packbits(numpy_view(values.is_valid()), bitorder="little").tobytes()
-        data = varint(2 * len(bits) + 1) + bits
-    else:
-        data = varint(2 * len(values)) + b"\1"
-    return len(data).to_bytes(4, "little") + data

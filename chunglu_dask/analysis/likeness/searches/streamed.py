@@ -12,7 +12,7 @@ from chunglu_dask.arrays import Ints, frozen
 from chunglu_dask.choices import DIRECTED
 from chunglu_dask.cluster.runner import Runner
 from chunglu_dask.compiler import kernel, prefetch
-from chunglu_dask.compiler.atomics import or_atomically
+from chunglu_dask.compiler.intrinsics import or_atomically
 from chunglu_dask.numerics import i64, u64
 
 

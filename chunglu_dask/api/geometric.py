@@ -1,7 +1,7 @@
 """Graphs with given expected degrees and a given clustering."""
 
 from collections.abc import Sequence
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 
@@ -24,8 +24,10 @@ from chunglu_dask.memory import require_memory
 from chunglu_dask.models.common.sides import Sides
 from chunglu_dask.models.geometric.model import Geometric
 from chunglu_dask.models.geometric.options import GeometricOptions
-from chunglu_dask.readers import SourceGraph
 from chunglu_dask.storage.location import StorageOptions
+
+if TYPE_CHECKING:  # the readers are slow to import, and a law needs none
+    from chunglu_dask.readers import SourceGraph
 
 #: A source's clustering is rounded to these decimals. More would add nothing to the likeness,
 #: depend on the order of the nodes, and tell one source from another with the same histogram.
@@ -207,7 +209,7 @@ def _model(sides: Sides, arguments: Arguments, is_measured: bool = False) -> Geo
     return Geometric(options=options, is_measured=is_measured, **common_fields(sides, arguments))
 
 
-def _mean_clustering(graph: SourceGraph) -> float:
+def _mean_clustering(graph: "SourceGraph") -> float:
     require_memory(64 * graph.num_edges, f"Counting the triangles of {graph.name}")
     simple, _ = SimpleGraph.of(graph.num_nodes, graph.edges, may_repeat=False)
     return round(Triangles(simple).mean_clustering(), _MEASURED_DECIMALS)

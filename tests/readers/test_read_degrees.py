@@ -292,7 +292,7 @@ import sys
 import chunglu_dask as cl
 law = cl.power_law(200, exponent=2.5, mean_degree=4)
 cl.ChungLu(law, seed=1).to_parquet("graph").verify()
-cl.PlantedCommunities, cl.ConfigurationModel
+cl.PlantedCommunities, cl.ConfigurationModel, cl.GeometricModel
 print({"pyarrow.compute", "chunglu_dask.readers.formats"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path) == b"set()\n"

@@ -14,7 +14,7 @@ from pathlib import Path
 from harness import TINY, chunglu, main
 from replica import path_of
 
-#: By the page's headings.
+#: Each is a script with its parts.
 SECTIONS = {
     "replicas": [
         "replica.py speed commands tenth limit",

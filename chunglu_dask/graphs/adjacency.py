@@ -90,10 +90,12 @@ class Adjacency(NamedTuple):
     values: Numbers
 
 
-def adjacency(nodes: int, tails: Numbers, heads: Numbers, both_ways: bool) -> Adjacency:
-    """List each arc's head at its tail, in order, with the arc's number as its value."""
-    starts = np.zeros(nodes + 2, np.int64)
-    neighbours, values = np.empty((2, len(tails) * (1 + both_ways)), np.int32)
+def adjacency(
+    nodes: int, tails: Numbers, heads: Numbers, both_ways: bool, numbered: bool = True
+) -> Adjacency:
+    """List each arc's head at its tail, in order; if `numbered`, with the arc's number as value."""
+    starts, entries = np.zeros(nodes + 2, np.int64), len(tails) * (1 + both_ways)
+    neighbours, values = np.empty(entries, np.int32), np.empty(entries * numbered, np.int32)
     _sort_arcs(frozen(tails), frozen(heads), both_ways, starts, neighbours, values)
     return frozen(Adjacency(starts[:-1], neighbours, values))
 
@@ -114,10 +116,12 @@ def _sort_arcs(
             prefetch(starts, ends[u64(arc + 2 * _AHEAD)] + 1)
             soon = starts[u64(ends[u64(arc + _AHEAD)] + 1)]
             prefetch(found, soon)
-            prefetch(arcs, soon)
+            prefetch(arcs, soon if len(arcs) else 0)
         tail, head = tails[arc], heads[arc]
         for _ in range(1 + both_ways):
             place = u64(starts[u64(tail + 1)])
-            found[place], arcs[place] = head, arc
+            found[place] = head
+            if len(arcs):
+                arcs[place] = arc
             starts[u64(tail + 1)] += 1
             tail, head = head, tail

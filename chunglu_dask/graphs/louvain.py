@@ -50,8 +50,7 @@ class _Queue(NamedTuple):
 
 def find_communities(graph: SimpleGraph) -> Numbers:
     """Return each node's community. Some may not be connected."""
-    level = adjacency(*graph, both_ways=True)
-    level = frozen(level._replace(values=level.values[:0].copy()))  # no weights stand for all 1
+    level = adjacency(*graph, both_ways=True, numbered=False)  # no weights stand for all 1
     strengths, communities = np.diff(level.starts), np.arange(graph.nodes, dtype=np.int32)
     while True:
         links = _Links(
@@ -179,8 +178,13 @@ def _contract(
     entries = 0
     for group in range(len(members.starts) - 1):
         reached = 0
-        for node in members.values[members.starts[group] : members.starts[group + 1]]:
-            reached = _gather(level, node, groups, links, reached)
+        for member in range(members.starts[group], members.starts[group + 1]):
+            if member + 2 * _AHEAD < len(members.values):
+                prefetch(level.starts, members.values[member + 2 * _AHEAD])
+                soon = level.starts[u64(members.values[member + _AHEAD])]
+                prefetch(level.neighbours, soon)
+                prefetch(level.neighbours, soon + 16)
+            reached = _gather(level, members.values[member], groups, links, reached)
         for other in links.reached[:reached]:
             if other != group:
                 result.neighbours[entries] = other

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from chunglu_dask.arrays import Ints, run_starts
-from chunglu_dask.buffers import TEXT, as_arrow, numpy_view, without_dictionary
+from chunglu_dask.buffers import TEXT, as_arrow, numpy_view, text_buffers, without_dictionary
 from chunglu_dask.errors import InputError
 from chunglu_dask.readers.arrow import first_null, is_empty, matches, take, text_array
 from chunglu_dask.weights.checks import Where
@@ -55,10 +55,11 @@ def first_rounded(ids: pa.Array) -> str | None:
 
 
 def _are_plain_digits(texts: pa.Array) -> bool:
-    if not numpy_view(pc.ascii_is_decimal(texts)).all():
+    data, bounds = text_buffers(texts)
+    lengths, digits = np.diff(bounds), data[bounds[0] : bounds[-1]] - np.uint8(ord("0"))
+    if not lengths.all() or digits.max(initial=0) > 9:
         return False
-    lengths = numpy_view(pc.binary_length(texts))
-    return not (numpy_view(pc.starts_with(texts, "0")) & (lengths > 1)).any()
+    return not ((digits.take(bounds[:-1] - bounds[0]) == 0) & (lengths > 1)).any()
 
 
 def require_present(ids: pa.Array, where: Where, cure: str = "") -> pa.Array:

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import xxhash
+from numpy.typing import NDArray
 
 from chunglu_dask.buffers import numpy_view, unchunked
 from chunglu_dask.errors import InputError
@@ -13,7 +15,10 @@ from chunglu_dask.storage.parquet.arrow import UNREADABLE, parquet_writer
 from chunglu_dask.storage.parquet.copies import SAMPLE_BYTES, SAMPLE_ROWS, mean_bytes
 from chunglu_dask.storage.parquet.options import ROW_GROUP_BYTES, ROW_GROUP_ROWS, WriteOptions
 from chunglu_dask.storage.parquet.portable import as_pairs, portable
+from chunglu_dask.weights.columns import chunk_ranges
 from chunglu_dask.weights.labels import label_digest
+
+_CACHED_ROWS = 2**15
 
 
 def write_table(table: pa.Table, options: WriteOptions, path: str) -> dict[str, int]:
@@ -71,13 +76,28 @@ def _add_column(digest: xxhash.xxh3_64, name: str, column: pa.Array) -> None:
     if is_nested:
         for part in _parts(column):
             _add_column(digest, *part)
-    elif is_text or column.type == pa.bool_():
+    elif is_text:
         digest.update(label_digest(column).encode())
+    elif column.type == pa.bool_():
+        digest.update(_truth_digest(numpy_view(column)).encode())
     elif not pa.types.is_primitive(column.type):
         digest.update(repr(column.to_pylist()).encode())
     elif len(column):
         width = column.type.byte_width
         digest.update(column.buffers()[1].slice(column.offset * width, len(column) * width))
+
+
+def _truth_digest(truths: NDArray[np.bool_]) -> str:
+    """Return the `label_digest` of the words "true" and "false", but sooner than by making them."""
+    chunks = [truths[start:stop] for start, stop in chunk_ranges(len(truths), _CACHED_ROWS)]
+    digest, end = xxhash.xxh3_64(np.int64(0).tobytes()), 0
+    for chunk in chunks:
+        ends = np.cumsum(len("false") - chunk.astype(np.int64)) + end
+        digest.update(ends.data)
+        end = ends[-1]
+    for chunk in chunks:
+        digest.update(chunk.tobytes().replace(b"\0", b"false").replace(b"\1", b"true"))
+    return digest.hexdigest() if chunks else ""
 
 
 def _parts(column: pa.Array) -> Iterable[tuple[str, pa.Array]]:

@@ -15,9 +15,9 @@ from chunglu_dask.storage.parquet.arrow import UNREADABLE, parquet_writer
 from chunglu_dask.storage.parquet.copies import SAMPLE_BYTES, SAMPLE_ROWS, mean_bytes
 from chunglu_dask.storage.parquet.options import ROW_GROUP_BYTES, ROW_GROUP_ROWS, WriteOptions
 from chunglu_dask.storage.parquet.portable import as_pairs, portable
-from chunglu_dask.weights.columns import chunk_ranges
 from chunglu_dask.weights.labels import label_digest
 
+#: So few that their words stay in the cache.
 _CACHED_ROWS = 2**15
 
 
@@ -89,7 +89,7 @@ def _add_column(digest: xxhash.xxh3_64, name: str, column: pa.Array) -> None:
 
 def _truth_digest(truths: NDArray[np.bool_]) -> str:
     """Return the `label_digest` of the words "true" and "false", but sooner than by making them."""
-    chunks = [truths[start:stop] for start, stop in chunk_ranges(len(truths), _CACHED_ROWS)]
+    chunks = [truths[at : at + _CACHED_ROWS] for at in range(0, len(truths), _CACHED_ROWS)]
     digest, end = xxhash.xxh3_64(np.int64(0).tobytes()), 0
     for chunk in chunks:
         ends = np.cumsum(len("false") - chunk.astype(np.int64)) + end

@@ -54,6 +54,7 @@ def p_values(degrees, statistic, tests, **null):
     return [cl.compare(g, statistic, samples=9, seed=i, **null)[statistic].p for i, g in graphs]
 
 
+@pytest.mark.slow
 def test_p_of_the_default_null_is_uniform():
     """A uniform p fails 1 time in 1,000."""
     found = p_values([degree for _, degree in KARATE.degree], "assortativity", 100)
@@ -67,6 +68,7 @@ def test_p_of_a_null_that_draws_the_degrees_again_is_not():
     assert p_values([1, 3, 3, 5] * 200, "largest_component", 5, model="chung-lu") == [0.1] * 5
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::chunglu_dask.CapWarning")
 @pytest.mark.parametrize(
     ("null", "exact"),
@@ -133,6 +135,7 @@ def test_a_function_that_raises_is_reported_with_its_samples_seed():
         cl.compare(KARATE, fragile, samples=9, seed=1)
 
 
+@pytest.mark.slow
 def test_communities_explain_what_degrees_alone_do_not():
     graph = cl.PlantedCommunities([12] * 300, mixing=0.1, sizes=[30] * 10, seed=1).to_networkx()
     options = {"samples": 30, "seed": 1}
@@ -176,6 +179,7 @@ def test_names_stay_text_in_the_table_and_the_plot(tmp_path):
     assert figure.axes[0].get_xlabel() == "<b>$^$"
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_table_and_replaces_only_its_own_plot(tmp_path):
     nx.write_edgelist(KARATE, file := tmp_path / "karate.txt", data=False)
     command = "compare", file, "--samples", 20, "--seed", 1, "--plot"

@@ -33,6 +33,7 @@ def test_each_element_has_the_figures_of_a_number_and_scipys_q(alternative):
     assert vector.q[tested] == pytest.approx(stats.false_discovery_control(vector.p[tested]))
 
 
+@pytest.mark.slow
 def test_a_one_sided_p_counts_the_graphs_that_reach_the_observed_value():
     null = np.array([1.0, 2, 3, 4, 5])
     assert [Statistic.of(4, null, side).p for side in ("greater", "less")] == [3 / 6, 5 / 6]
@@ -78,6 +79,7 @@ def test_a_statistic_that_changes_its_shape_is_refused_with_the_seed(statistic, 
     assert seed == sample_seed(1, index)
 
 
+@pytest.mark.slow
 def test_functions_see_the_sources_weights_and_each_sample_has_them_in_another_order(client):
     statistics = {
         "strength": lambda graph: graph.strength(weights="weight"),

@@ -107,6 +107,7 @@ def test_passes_give_the_figure_of_a_held_graph(name, sampled, seeded_igraph, cl
         assert found == expected
 
 
+@pytest.mark.slow
 def test_a_necklace_gets_advice_that_works(in_passes):
     ring, club = Graph.Ring(240), Graph.Famous("Zachary")
     result = cl.likeness(club, ring, seed=1)

@@ -55,6 +55,7 @@ def test_likenesses_on_one_axis_differ_in_colour_and_name():
         assert len({line.get_color() for line in ax.lines}) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("format", "type_3"), [("pdf", b"/Type3"), ("ps", b"/FontType 3 ")])
 def test_files_have_no_type_3_fonts_and_the_settings_stay(format, type_3):
     figure = cl.compare(CLUB, "triangles", samples=5).plot()

@@ -34,6 +34,7 @@ GRAPHS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRAPHS)
 def test_the_expected_curve_is_the_mean_of_samples(name):
     graph, samples = GRAPHS[name](), 40

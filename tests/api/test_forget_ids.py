@@ -43,6 +43,7 @@ def contents(folder):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "kind"), CASES)
 def test_two_sources_with_one_histogram_give_the_same_bytes(model, kind, tmp_path):
     """So neither holds a label, an order of nodes, or its file's name or digest."""

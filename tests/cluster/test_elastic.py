@@ -68,6 +68,7 @@ def test_an_adaptive_cluster_starts_from_none_for_each_job_and_goes_back(tmp_pat
     assert summary.fingerprint == rewired.with_seed(1).summarize().fingerprint
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by_address", [False, True])
 def test_an_adaptive_cluster_grows_while_work_waits(by_address):
     with empty_cluster() as owner, contextlib.ExitStack() as stack:
@@ -142,6 +143,7 @@ def test_workers_may_join_and_retire_during_a_run():
         assert set(run.result()) - {first}
 
 
+@pytest.mark.slow
 def test_a_worker_that_joins_is_checked_before_it_gets_work(tmp_path):
     def judge(worker, name):
         if name != 0:
@@ -196,6 +198,7 @@ def pause_in_first_task(marker, seconds):
     return seconds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("workers", "items"), [(2, 20), (1, 1), (1, 20)])
 def test_a_worker_that_pauses_ends_its_task_and_leaves_the_rest(workers, items, tmp_path):
     settings = {"distributed.worker.memory.pause": False, "chunglu.timeout": "1500ms"}

@@ -87,6 +87,7 @@ def test_plan_gives_the_local_plan(graph):
     assert result == json.loads(json.dumps(graph.plan(partitions=5).to_dict()))
 
 
+@pytest.mark.slow
 def test_bad_input_ends_every_rank_with_one_message(tmp_path):
     (tmp_path / "w.txt").write_text("1\n2\n-3\n")
     command = ["generate", tmp_path / "out", "--degrees", tmp_path / "w.txt", "--mpi"]
@@ -138,6 +139,7 @@ def test_ranks_without_mpi_do_not_all_write_the_same_folder(tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_a_script_enters_the_block_on_one_rank_with_slurms_limits(fingerprint, tmp_path):
     body = """
         graph = cl.ChungLu(cl.power_law(100_000, exponent=2.5, mean_degree=40), seed=1)
@@ -154,6 +156,7 @@ def test_a_script_enters_the_block_on_one_rank_with_slurms_limits(fingerprint, t
     assert "Traceback" not in result.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "statement", ["1 / 0", pytest.param("client.submit(lambda: 1 / 0).result()", marks=slow)]
 )

@@ -56,6 +56,7 @@ def tasks_done(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.slow
 def test_clients_attach_in_turn(service, graph, fingerprint, tmp_path):
     for turn in "ab":
         with cl.connect(service.file) as client:
@@ -146,6 +147,7 @@ def test_a_second_cluster_leaves_the_file_of_the_first(service):
     assert service.file.read_text() == before
 
 
+@pytest.mark.slow
 def test_stop_ends_every_rank_and_removes_the_file(tmp_path):
     with serving(tmp_path / "cluster.json") as job:
         chunglu("cluster", "--connection-file", job.file, "--stop")

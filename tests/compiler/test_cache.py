@@ -120,6 +120,7 @@ def test_a_dispatcher_with_no_place_for_a_cache_is_left_alone(folder):
     assert not vars(dispatcher)
 
 
+@pytest.mark.slow
 def test_a_graph_is_the_same_with_all_of_numbas_internals_unavailable(tmp_path):
     script = """if True:
         import builtins

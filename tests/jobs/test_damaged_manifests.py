@@ -74,6 +74,7 @@ def is_sound(folder):
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "is_sealed", "change"),
     [

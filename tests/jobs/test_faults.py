@@ -38,6 +38,7 @@ def receipts(out):
     return list(out.glob("incomplete/run-*/edges-*.json"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, 130)]
 )
@@ -65,6 +66,7 @@ def test_a_run_whose_files_cannot_grow_resumes(graph, tmp_path):
     assert_clean(graph.to_parquet(tmp_path / "out"), graph)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", ["nothing", "another graph", "a damaged dataset"])
 def test_a_run_may_stop_before_any_rename_or_removal(start, tmp_path, monkeypatch):
     class Killed(BaseException):
@@ -233,6 +235,7 @@ def test_a_cluster_with_no_workers_times_out(graph):
         graph.summarize()
 
 
+@pytest.mark.slow
 def test_scratch_left_by_a_killed_run_is_removed_by_the_next(tmp_path):
     np.save(tmp_path / "w.npy", pareto(300_000, scale=30))
     source = ["--degrees", tmp_path / "w.npy", "--scratch-dir", tmp_path / "scratch"]

@@ -43,6 +43,7 @@ def contents(folder):
     return {name: data for name, (_, data) in files if name != "manifest.json"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRAPHS)
 def test_a_folder_needs_no_source(name, tmp_path, monkeypatch, small_chunks):
     graph = GRAPHS[name]().with_seed(1)

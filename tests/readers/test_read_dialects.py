@@ -43,6 +43,7 @@ def saved(draw, header, rows):
     return gzip.compress(data) if draw(st.booleans()) else data
 
 
+@pytest.mark.slow
 @repeatable
 @given(table=st.dictionaries(names, weights, min_size=1, max_size=8), data=st.data())
 def test_degrees_do_not_depend_on_the_dialect(write, contents, table, data):

@@ -177,6 +177,7 @@ def test_a_format_that_declares_itself_is_always_read(tmp_path, name, seeds):
     assert set(outcomes(name, tmp_path, seeds).values()) - {"unwritten"} == {"right"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seeds", SEEDS)
 @pytest.mark.parametrize("name", OTHERS)
 def test_no_writer_gives_wrong_degrees_without_a_warning(tmp_path, name, seeds):

@@ -47,6 +47,7 @@ def test_matched_degrees_are_within_a_thousandth(real_data, name, variant):
     np.testing.assert_allclose(degrees, histogram.degrees, rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_twitters_hub_gets_its_degree(real_data):
     weights = cl.read_histogram(real_data / "TwitterWWW_degseq_out.dat")
     graph = cl.ChungLu(weights, seed=1, match_degrees=True)

@@ -63,6 +63,7 @@ def test_each_pair_has_its_stated_probability(case, load, monkeypatch):
     assert frequencies_fit(indicators(graph), all_probabilities(graph))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_probabilities_that_are_two_percent_off_are_rejected(case):
     graph = CASES[case]()

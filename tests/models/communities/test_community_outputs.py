@@ -135,6 +135,7 @@ def test_verify_notices_edges_and_communities_that_do_not_fit(model, tmp_path):
     assert "but the model gives it" in problem
 
 
+@pytest.mark.slow
 @each_model
 def test_the_report_shows_the_sizes_and_the_matrix(model, tmp_path):
     assert example(model).to_parquet(tmp_path / "out").report(tmp_path / "report.html").ok

@@ -82,6 +82,7 @@ def leaves_on_hubs(sample):
     return ((out[src] > 250) & (into[dst] == 1)).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sequence", NEARLY_FULL, ids=lambda sequence: sequence[0])
 def test_nearly_full_hubs_are_mixed_as_in_a_long_run(sequence):
     """A right default fails 1 time in 1,000. What suits the graph as a whole must fail."""

@@ -52,6 +52,7 @@ def test_rewire_is_uniform_over_all_simple_graphs(sequence):
     assert fit(configured(*sequence), graphs, min(3000, 200 * len(graphs))) > ALARM
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sequence", SEQUENCES.values(), ids=SEQUENCES)
 def test_switches_alone_make_one_fixed_graph_uniform(sequence, no_renaming, monkeypatch):
     monkeypatch.setattr(rewiring.Rewiring, "_paired", lambda self, sequence, meter: loops(self))
@@ -63,6 +64,7 @@ def loops(job):
     return np.zeros(sequence.stubs >> (not job.directed), np.int64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sequence", SEQUENCES.values(), ids=SEQUENCES)
 def test_the_test_rejects_repair_without_mixing(sequence):
     assert fit(configured(*sequence, rounds=0), simple_graphs(*sequence), 3000) < ALARM

@@ -44,6 +44,7 @@ def told_share(caplog, replica):
     return float(re.findall(r"That keeps ([\d.]+)%", caplog.text)[-1]) / 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("share", [0, 0.01, 0.2, 0.5, 1])
 def test_the_share_that_crosses_is_met_and_what_it_keeps_is_told(share, directed, caplog):

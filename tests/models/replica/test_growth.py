@@ -282,6 +282,7 @@ def test_growth_finds_the_exponents_of_a_known_law(caplog):
     assert "a largest degree of 59" in caplog.text
 
 
+@pytest.mark.slow
 def test_times_may_have_any_type_and_rows_any_order(caplog):
     days = pd.Timestamp("2020-01-01") + pd.to_timedelta(PAST["when"], "D")
     frames = [PAST.assign(when=t) for t in (days, days.dt.date, days.astype(str), PAST["when"] / 7)]

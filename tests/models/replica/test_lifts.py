@@ -69,6 +69,7 @@ def test_each_copy_has_its_originals_degree_core_and_pagerank(kind, scale, shuff
         assert copy.reciprocity() == pytest.approx(original.reciprocity())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_largest_component_keeps_its_share_at_every_scale(kind):
     for scale, seed in itertools.product([*range(1, 13), 64, 257], range(2)):
@@ -163,6 +164,7 @@ def test_triangles_stay_and_copies_mix_in_graphs_of_many_shapes(source):
     assert after < 2.6 * before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

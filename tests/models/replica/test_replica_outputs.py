@@ -158,6 +158,7 @@ def test_a_column_of_the_node_table_may_be_the_communities(files, tmp_path):
     assert names[::2] == [KARATE.nodes[int(label[1:])]["club"] for label in graph.source_labels()]
 
 
+@pytest.mark.slow
 def test_the_command_makes_the_same_graph_and_says_what_it_gives_away(files, tmp_path):
     source = ["--like", files[0], "--scale", 6, "--seed", 1]
     carried = ["--attributes", "club,weight", "--node-table", files[1]]

@@ -68,6 +68,7 @@ def tree_query(schema, random):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:crossing")
 @pytest.mark.parametrize("seed", range(10))
 def test_a_join_without_a_cycle_gives_exactly_the_scale_times_the_answer(seed, tmp_path):

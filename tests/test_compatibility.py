@@ -153,6 +153,7 @@ def test_a_run_that_a_later_release_left_unfinished_goes_on_without_its_input(na
     assert (dataset.fingerprint, dataset.verify().problems) == (UNFINISHED[name], [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", DATASETS, ids=lambda folder: folder.name)
 def test_a_kept_dataset_is_repaired_to_the_edges_that_it_had(kept, tmp_path):
     folder = shutil.copytree(kept, tmp_path / "out")

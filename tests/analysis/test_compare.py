@@ -22,6 +22,7 @@ def observed(comparison):
     return {name: statistic.observed for name, statistic in comparison.statistics.items()}
 
 
+@pytest.mark.slow
 def test_observed_values_are_those_of_networkx():
     assert observed(cl.compare(KARATE, samples=2)) == pytest.approx(
         {
@@ -85,6 +86,7 @@ def test_a_null_that_is_not_exact_says_so_and_names_the_exact_one(null, exact):
         assert exact in text.partition("The exact null is")[2]
 
 
+@pytest.mark.slow
 def test_the_users_functions_give_one_result_on_any_workers(client):
     statistics = {
         "modularity": lambda graph: graph.community_label_propagation().modularity,  # it draws

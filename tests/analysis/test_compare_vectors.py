@@ -122,6 +122,7 @@ def test_vectors_are_drawn_as_a_profile_or_as_a_curve_with_a_band(tmp_path):
     assert "rich_club has 22 elements" in str(result)
 
 
+@pytest.mark.slow
 def test_the_frame_the_json_and_the_csv_hold_every_figure(tmp_path):
     nx.write_edgelist(NOVEL, file := tmp_path / "novel.txt", data=False)
     chosen = "--statistic", "triangles", "--statistic", "rich-club", "--alternative", "greater"

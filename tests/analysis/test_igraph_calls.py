@@ -71,6 +71,7 @@ def endless_on_samples(graph):
     return igraph.Graph.Star(10_000).motifs_randesu(4)[4] if is_sample else 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "statistic"), [(STAR, "motifs"), (CLUB, endless_on_samples)], ids=["source", "sample"]
 )

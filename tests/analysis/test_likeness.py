@@ -100,6 +100,7 @@ def test_a_large_graph_has_them_exactly_or_within_their_errors(name, streamed):
     assert ("loops or repeats" in str(result)) == (name == "multigraph")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_source_keeps_its_repeats_beside_a_replica_that_copies_them(kind, tmp_path):
     (source := tmp_path / "rows.txt").write_text("0 1\n0 1\n1 2\n2 0\n2 2\n2 3\n0 1\n")

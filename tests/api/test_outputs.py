@@ -48,6 +48,7 @@ def test_the_users_error_comes_back_and_no_thread_is_left(graph, client):
         assert where or threading.active_count() <= threads
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("small_chunks")
 @pytest.mark.parametrize("memory", ["1kB", "1GB"])
 @pytest.mark.parametrize("kind", KINDS)
@@ -116,6 +117,7 @@ def test_the_degree_plot_shows_three_series_and_explains_them(tmp_path):
     assert "The cap at 1 starves hubs: the largest asks for 20,000" in caption
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("weights", [[], pareto(500)])
 def test_the_report_is_one_page_in_which_names_stay_text(kind, weights, tmp_path):

@@ -54,6 +54,7 @@ def nap(seconds):
     return distributed.get_worker().address
 
 
+@pytest.mark.slow
 def test_an_adaptive_cluster_starts_from_none_for_each_job_and_goes_back(tmp_path):
     rewired = cl.ConfigurationModel(cl.power_law(20_000, exponent=3, mean_degree=10), seed=1)
     with empty_cluster() as client:
@@ -131,6 +132,7 @@ def test_batches_start_in_their_order():
     assert max(started[:10]) < min(started[-10:])
 
 
+@pytest.mark.slow
 def test_workers_may_join_and_retire_during_a_run():
     with empty_cluster() as client, ThreadPoolExecutor(1) as pool:
         client.cluster.scale(1)
@@ -175,6 +177,7 @@ def pause(dask_worker):
     dask_worker.status = distributed.Status.paused
 
 
+@pytest.mark.slow
 def test_workers_that_are_all_paused_for_memory_end_the_run_with_a_message():
     limits = {"pause": 1e-6, "spill": False, "target": False, "monitor-interval": "20ms"}
     settings = {f"distributed.worker.memory.{name}": value for name, value in limits.items()}

@@ -70,6 +70,7 @@ def test_graphs_of_tasks_are_spread_too(four_workers):
     assert len(set(four_workers.compute(frame).result())) == 4
 
 
+@pytest.mark.slow
 def test_many_partitions_take_few_tasks_and_give_the_same_sum(four_workers):
     before = tasks_run(four_workers, "tally_partition")
     many = cl.ChungLu([3] * 5000, seed=1).summarize(client=four_workers, partitions=2048)
@@ -149,6 +150,7 @@ def test_after_an_error_no_task_goes_on_to_its_next_item(four_workers, tmp_path)
     assert len(os.listdir(tmp_path)) < 40  # the batches that had begun have 64
 
 
+@pytest.mark.slow
 def test_runs_at_the_same_time_each_count_their_own_progress(four_workers, monkeypatch):
     counts = {"ones": [], "thousands": []}
     monkeypatch.setattr(Progress, "add", lambda self, count: counts[self.title].append(count))

@@ -181,6 +181,7 @@ def test_a_second_run_is_kept_out_and_a_stale_task_cannot_write(graph, tmp_path,
     assert other.verify().problems == []
 
 
+@pytest.mark.slow
 def test_a_run_carries_on_when_a_worker_is_killed(graph, tmp_path, client):
     victim = next(iter(client.run(os.getpid).values()))
     with ThreadPoolExecutor(1) as pool:

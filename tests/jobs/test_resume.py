@@ -79,6 +79,7 @@ def test_a_run_that_wrote_no_vertices_names_its_input(tmp_path, monkeypatch):
         cl.resume(tmp_path / "out")
 
 
+@pytest.mark.slow
 def test_the_advice_of_verify_finishes_a_run_of_the_first_release(tmp_path):
     folder = shutil.copytree(ROOT / "tests/kept/unfinished-1", tmp_path / "out")
     assert f"chunglu generate {folder}" in chunglu("verify", folder, status=2).stderr
@@ -91,6 +92,7 @@ def test_a_new_folder_needs_degrees(tmp_path):
     assert os.listdir(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_the_advice_for_damaged_vertices_works(tmp_path):
     (tmp_path / "degrees.txt").write_text("1\n3\n2\n2\n")
     command = "generate", tmp_path / "out", "--degrees", tmp_path / "degrees.txt"

@@ -85,6 +85,7 @@ def test_sides_may_differ_by_rounding():
     assert cl.ChungLu.bipartite([0.1] * 30, [1, 2 + 1e-7]).expected_edges == pytest.approx(3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize(
     "weights", [[], [5], [0, 0, 0], [1, 1, 0], [1, 1e-20], [5e-324] * 3, [1e300, 1]]

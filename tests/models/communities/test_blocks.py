@@ -63,6 +63,7 @@ def test_real_graphs_keep_every_degree_and_count(edges, labels, kind, real_data)
     assert_like(graph, source, community_of, 0.002)
 
 
+@pytest.mark.slow
 @given(st.integers(1, 30), st.floats(0, 1), st.integers(1, 8), st.booleans(), st.integers(0, 99))
 def test_any_graph_with_any_communities_can_be_met(nodes, density, count, directed, seed):
     source = networkx.gnp_random_graph(nodes, density, seed, directed)

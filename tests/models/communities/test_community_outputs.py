@@ -42,6 +42,7 @@ def test_edges_do_not_depend_on_partitions(model, scheme):
     assert graph.with_seed(2).summarize().fingerprint != summaries[0].fingerprint
 
 
+@pytest.mark.slow
 @each_model
 def test_workers_that_map_the_tables_write_the_same_graph(model, client, tmp_path, monkeypatch):
     monkeypatch.setattr(table, "_MOST_NODES_SENT", 100)
@@ -144,6 +145,7 @@ def test_the_report_shows_the_sizes_and_the_matrix(model, tmp_path):
     assert "Edges between communities" in page
 
 
+@pytest.mark.slow
 def test_the_command_keeps_the_names_of_communities(tmp_path):
     club, out = networkx.karate_club_graph(), tmp_path / "out"
     networkx.write_edgelist(club, tmp_path / "edges.txt", data=False)

@@ -72,6 +72,7 @@ def test_advice_for_a_large_graph_is_tried_on_a_sample_of_its_nodes(law, options
     assert warnings_of(*following(warning, law, options | {"seed": 1})) == []
 
 
+@pytest.mark.slow
 def test_the_command_gives_one_diagnosis_whose_flags_work():
     law = "--nodes", 1000, "--mean-degree", 20, "--exponent", 2, "--max-degree", 200
     command = "plan", *law, "--mixing", 0.1, "--min-size", 20, "--max-size", 100, "--seed", 1

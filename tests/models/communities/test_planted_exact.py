@@ -133,6 +133,7 @@ def test_it_is_like_a_graph():
     checked_inner_degrees(graph, [club.degree[name] for name in graph.labels()], 0.3)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     nodes=st.sampled_from([8, 30, 200]),
@@ -183,6 +184,7 @@ def test_what_needs_exact_or_its_absence_says_so():
         exact(law()).probabilities(0, 1)
 
 
+@pytest.mark.slow
 def test_the_command_takes_its_own_advice_and_repairs_from_the_record(tmp_path):
     source = (
         "--nodes",

@@ -152,6 +152,7 @@ def test_verify_finds_a_broken_promise(communities, tmp_path, monkeypatch):
     assert f"edges join the {noun} and" in problem
 
 
+@pytest.mark.slow
 def test_a_kept_dataset_is_finished_by_its_own_command(tmp_path):
     folder = shutil.copytree(ROOT / "tests/kept/format-3-communities", tmp_path / "out")
     before = stored_edges(folder)

@@ -90,6 +90,7 @@ def test_dense_ratings_are_warned_of_and_the_cure_keeps_their_cycles():
     assert as_igraph(cured).is_connected()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "warning"),
     [(nx.ring_of_cliques(10, 20), "necklace"), (nx.complete_graph(9), "stay apart")],

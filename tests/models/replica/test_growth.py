@@ -231,6 +231,7 @@ def test_the_fit_takes_any_scale():
     assert next(graph.batches())[0].size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [{"max_degree": 10**6}, {"mean_degree": 500}, {"mean_degree": 40, "max_degree": 1e7}],
@@ -332,6 +333,7 @@ def test_a_forecast_far_beyond_the_past_is_warned_of(caplog):
         forecast(caplog, PAST, scale=200)
 
 
+@pytest.mark.slow
 def test_the_command_grows_a_graph_and_says_what_it_made(tmp_path):
     PAST.to_csv(file := tmp_path / "past.csv", index=False)
     source = "--like", file, "--scale", 5, "--seed", 1

@@ -295,6 +295,7 @@ def test_chinook_keeps_its_answers(real_data, tmp_path):
     assert dataset.crossing_share >= 0.02
 
 
+@pytest.mark.slow
 def test_the_social_network_of_ldbc_keeps_its_answers(real_data, tmp_path):
     file = real_data / "ldbc/schema.toml"
     source = Judge(rows_of(written(tmp_path / "source", file)))

@@ -104,6 +104,7 @@ def test_keys_of_each_type_stay_apart_and_references_follow(kind, tmp_path):
     assert dataset.verify().problems == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [pa.int32(), pa.int64()])
 def test_numbers_that_are_encoded_once_are_right_in_every_row_group(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(copies, "_GROUP_ROWS", 2048)
@@ -229,6 +230,7 @@ def test_an_interrupted_run_goes_on_without_its_source(replica, dataset, tmp_pat
     assert resumed.manifest["files"] == dataset.manifest["files"]
 
 
+@pytest.mark.slow
 def test_damage_is_found_and_only_that_is_repaired(replica, dataset):
     before, file = snapshot(dataset.path), "tables/rental/part-00001.parquet"
     Path(dataset.path, file).write_bytes(b"PAR1")

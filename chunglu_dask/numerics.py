@@ -129,24 +129,18 @@ def small_expm1(x: float) -> float:
 
 
 @inline
-def split_exp(x: float) -> tuple[float, float]:
-    """Return `scale` and `rest` with e^x = scale * (1 + small_expm1(rest))."""
+def quick_exp(x: float) -> float:
+    """Like `exp`, in a short chain of operations for hot loops. Its last bit may differ."""
     x = min(max(x, -700.0), 700.0)
     rounded = x * (1 / _LN2) + (_ROUNDER + 1023)  # whose low bits are the result's exponent
     doublings = rounded - (_ROUNDER + 1023)
-    return from_bits(bits_of(rounded) << 52), (x - doublings * _LN2_HIGH) - doublings * _LN2_LOW
-
-
-@inline
-def quick_exp(x: float) -> float:
-    """Like `exp`, in a short chain of operations for hot loops. Its last bit may differ."""
-    scale, rest = split_exp(x)
-    return scale + scale * small_expm1(rest)
+    scale: float = from_bits(bits_of(rounded) << 52)
+    return scale + scale * small_expm1((x - doublings * _LN2_HIGH) - doublings * _LN2_LOW)
 
 
 @inline
 def rough_logs(lanes: Any) -> Any:
-    """`log` to within `ROUGH_LOG_ERROR`, as float32, in a tenth of the time."""
+    """`log` to within `ROUGH_LOG_ERROR`, as float32, with no division."""
     # As a number, a float's bits are its logarithm but for an arch between two powers of 2.
     bits = upper_halves(lanes) - (1023 << 20)
     fraction = as_singles(bits & (2**20 - 1))

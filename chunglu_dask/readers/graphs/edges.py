@@ -24,6 +24,7 @@ from chunglu_dask.weights.containers import PerNode
 
 #: Two node numbers and a bit for their order share one 64-bit key.
 MAX_GRAPH_NODES = 2**31
+#: So few that a chunk's temporary arrays stay in the cache.
 _CHUNK_KEYS = 2**15
 #: What a source may say of one edge. `MUTUAL` is an arc each way.
 EDGE, ARC, MUTUAL = range(3)
@@ -210,7 +211,8 @@ def _edges_of(keys: Ints, count: int, first_right: int) -> Ints:
     """Return the `count` distinct edges of sorted `keys`, second ends from `first_right` on."""
     edges, filled = np.empty((count, 2), np.int64), 0
     for (first, second), _ in _distinct_edges(keys):
-        edges[filled : filled + len(first)].T[:] = first, second + first_right
+        some = edges[filled : filled + len(first)]
+        some[:, 0], some[:, 1] = first, second + first_right
         filled += len(first)
     return edges
 
